@@ -1,0 +1,1 @@
+"""A Kubernetes operator that places services and routes requests across edge sites."""

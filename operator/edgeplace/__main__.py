@@ -1,0 +1,3 @@
+from edgeplace.cli import main
+
+main(prog_name="edgeplace")

@@ -1,0 +1,50 @@
+"""The `edgeplace` command. Each subcommand is the `command` of its own module, imported when asked for."""
+
+import importlib
+from typing import Any
+
+import click
+
+from edgeplace.errors import InputError, UnavailableError
+
+COMMANDS = (
+    "run",
+    "plan",
+    "explain",
+    "init",
+    "doctor",
+    "simulate",
+    "reproduce",
+    "train",
+    "release",
+    "crds",
+    "sandbox",
+    "agent",
+)
+
+
+class _Failure(click.ClickException):
+    exit_code = 2
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, UnavailableError) as error:
+            raise _Failure(str(error)) from None
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="edgeplace")
+def main() -> None:
+    """Place services and route requests across edge sites, for latency and energy."""

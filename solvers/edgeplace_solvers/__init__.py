@@ -1,0 +1,1 @@
+"""Placement, routing and energy algorithms on arrays, with no Kubernetes in them."""

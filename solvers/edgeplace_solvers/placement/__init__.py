@@ -1,0 +1,1 @@
+"""Which node each replica of each service runs on."""

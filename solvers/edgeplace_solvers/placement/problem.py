@@ -1,0 +1,140 @@
+"""The placement problem that every algorithm takes, and the answer that each gives.
+
+Units are seconds, bytes, hertz, watts, joules and requests per second. Sites, nodes and services are
+indices. Nothing here is ever mutated, arrays included: derive a variant with `dataclasses.replace`.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from edgeplace_solvers.arrays import Bools, Floats, Ints
+
+Assignment = tuple[tuple[int, ...], ...]
+"""For each service, the node of each of its replicas, in ascending order."""
+
+
+class Pattern(StrEnum):
+    PIPELINE = "Pipeline"
+    CALLS = "Calls"
+
+
+class Objective(StrEnum):
+    LATENCY = "Latency"
+    ENERGY = "Energy"
+    BALANCED = "Balanced"
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Site-by-site totals along the lowest-latency path. The diagonal is each site's LAN."""
+
+    latency: Floats
+    """One way. Infinite where there is no path; the other two are then 0."""
+    seconds_per_byte: Floats
+    joules_per_byte: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """One entry per node."""
+
+    site: Ints
+    frequency: Floats
+    core_power: Floats
+    """Watts that one busy core adds: (maxPower - idlePower) / cores."""
+    sharing_overhead: Floats
+    spare_cores: Floats
+    """Cores that other work leaves for this app's `rate x cycles / frequency`."""
+    free: Floats
+    """Nodes by resources: what pods may still request, with none of this app's pods counted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    name: str
+    cycles: float
+    requests: Floats
+    """What one replica requests, in the columns of `Nodes.free`."""
+    allowed: Bools
+    """The nodes that would take a replica, given room."""
+    replicas: int = 1
+    sites: int = 1
+    """The replicas run at exactly this many sites, spread as evenly as they divide. At most `replicas`."""
+    pod_cores: float = 1.0
+    """The cores that one replica can use, which sets a site's capacity in routing."""
+    routed: bool = False
+    """Whether weights steer its requests. Otherwise they are shared evenly among its replicas."""
+    current: tuple[int, ...] | None = None
+    """Where its replicas are now, one node each. It may no longer fit."""
+    fixed: bool = False
+    """It stays at `current`, where it takes up room but is never checked for fit."""
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    site: int
+    rate: float
+
+
+@dataclass(frozen=True)
+class Sink:
+    name: str
+    site: int
+
+
+@dataclass(frozen=True)
+class Flow:
+    """An edge between vertices, which are numbered services first, then sources, then sinks."""
+
+    tail: int
+    head: int
+    size: float
+    response_size: float = 0.0
+    per_request: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class PlacementProblem:
+    network: Network
+    nodes: Nodes
+    services: tuple[Service, ...]
+    sources: tuple[Source, ...]
+    flows: tuple[Flow, ...]
+    sinks: tuple[Sink, ...] = ()
+    pattern: Pattern = Pattern.PIPELINE
+    objective: Objective = Objective.BALANCED
+    deadline: float | None = None
+    conflicts: frozenset[tuple[int, int]] = frozenset()
+    """Pairs of services, lower first, that cannot share a node. `(a, a)` means one replica a node."""
+    energy_price: float = 0.0
+    """Seconds that a joule is worth under a budget. Objectives count latency + price x energy as latency."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    latency: float
+    """Infinite if a flow has no path."""
+    energy: float
+    """Joules a request."""
+    power: float
+    """Dynamic compute power plus link power, at the sources' rates."""
+
+
+@dataclass(frozen=True)
+class Placement:
+    assignment: Assignment
+    cost: Cost
+    lower_bound: float | None = None
+    """No plan has a smaller objective value: seconds, joules or their product."""
+    front: tuple[tuple[Assignment, Cost], ...] = ()
+    """Plans that trade latency for energy, by rising latency, from algorithms that find them."""
+
+
+class NoPlacementError(Exception):
+    """No plan that fits was found."""
+
+    def __init__(self, message: str, service: int | None = None) -> None:
+        super().__init__(message)
+        self.service = service
+        """The service that found no room, where one is to blame."""

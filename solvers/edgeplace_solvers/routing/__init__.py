@@ -1,0 +1,1 @@
+"""Which site serves the requests that start at each site."""
