@@ -1,0 +1,83 @@
+"""`edgeplace reproduce`: a paper's experiment, beside its published figures."""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from edgeplace.errors import InputError
+from edgeplace.reproduce import PAPERS, READ_DATA, experiment
+
+
+@click.command("reproduce")
+@click.argument("paper", type=click.Choice(PAPERS))
+@click.option("--quick", is_flag=True, help="Run fewer and smaller trials, in under a minute.")
+@click.option("--seed", type=click.IntRange(0, 2**31), default=0, show_default=True, help="The first seed.")
+@click.option("-j", "--jobs", type=click.IntRange(min=1), help="Processes to run.  [default: all cores]")
+@click.option("-o", "--output", type=click.Choice(["table", "json"]), default="table", show_default=True)
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Where to draw the results: .png, .svg or .pdf.  [default: reproduce-PAPER.png]",
+)
+@click.option(
+    "--data",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help=f"Job DAGs for {' and '.join(READ_DATA)}, as in the Alibaba 2018 trace's batch_task.csv.",
+)
+def command(
+    paper: str, quick: bool, seed: int, jobs: int | None, output: str, plot: Path | None, data: Path | None
+) -> None:
+    """Rerun a paper's experiment, and say which of its claims hold."""
+    from rich.console import Console
+
+    from edgeplace.plots import check_plot_path, plot_panels
+    from edgeplace.reproduce.render import as_json, print_report
+    from edgeplace.reproduce.run import Run
+
+    if data and paper not in READ_DATA:
+        raise InputError(f"--data is for {' and '.join(READ_DATA)}; {paper} builds its own instances")
+    reproduce = experiment(paper)
+    plot = plot or Path(f"reproduce-{paper}.png")
+    check_plot_path(plot)
+    with _progress() as progress:
+        report = reproduce(Run(quick, seed, jobs or _cores(), data, progress))
+    if output == "json":
+        click.echo(json.dumps({"paper": paper, "quick": quick, **as_json(report)}, indent=2))
+    else:
+        # A file or a pipe has no width to wrap the tables to.
+        print_report(report, Console(width=None if sys.stdout.isatty() else 200))
+    plot_panels(report.panels, plot, report.title)
+    click.echo(f"Plot: {plot}", err=True)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Bars on a terminal. In a log, a line for each tenth of the work."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    def log(label: str, done: int, total: int) -> None:
+        if done == 0 or 10 * done // total > 10 * (done - 1) // total:
+            click.echo(f"{label}: {done}/{total}", err=True)
+
+    if not sys.stderr.isatty():
+        yield log
+        return
+    with Progress(console=Console(stderr=True), transient=True) as bars:
+
+        def draw(label: str, done: int, total: int) -> None:
+            if done == 0:
+                bars.add_task(escape(label), total=total)
+            bars.update(bars.task_ids[-1], completed=done)
+
+        yield draw
