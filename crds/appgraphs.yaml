@@ -1,0 +1,584 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: appgraphs.edgeplace.dev
+  labels:
+    app.kubernetes.io/name: edgeplace
+spec:
+  group: edgeplace.dev
+  scope: Namespaced
+  names:
+    kind: AppGraph
+    singular: appgraph
+    plural: appgraphs
+    shortNames:
+    - ag
+    categories:
+    - edgeplace
+  versions:
+  - name: v1alpha1
+    served: true
+    storage: true
+    subresources:
+      status: {}
+    additionalPrinterColumns:
+    - name: Mode
+      type: string
+      jsonPath: .spec.mode
+    - name: Ready
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].status
+    - name: Reason
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].reason
+    - name: Predicted
+      type: string
+      jsonPath: .status.predictedLatency
+    - name: Observed
+      type: string
+      jsonPath: .status.observedLatency
+    - name: Power
+      type: string
+      jsonPath: .status.power
+    - name: Algorithm
+      type: string
+      jsonPath: .spec.placement.algorithm
+      priority: 1
+    - name: Message
+      type: string
+      jsonPath: .status.conditions[?(@.type=="Ready")].message
+      priority: 1
+    - name: Age
+      type: date
+      jsonPath: .metadata.creationTimestamp
+    schema:
+      openAPIV3Schema:
+        type: object
+        description: An application as a directed acyclic graph over workloads in this namespace.
+        required:
+        - spec
+        properties:
+          apiVersion:
+            type: string
+          kind:
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: An application as a directed acyclic graph over workloads in this namespace.
+            properties:
+              pattern:
+                description: Pipeline is one-way dataflow; Calls is request and response.
+                enum:
+                - Pipeline
+                - Calls
+                type: string
+                default: Pipeline
+              mode:
+                description: Recommend only reports the plan in status, and undoes what Enforce wrote.
+                enum:
+                - Enforce
+                - Recommend
+                type: string
+                default: Enforce
+              sources:
+                description: Where requests enter.
+                items:
+                  description: Where requests enter the application.
+                  properties:
+                    name:
+                      description: Its name in flows.
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                      type: string
+                    site:
+                      description: An EdgeSite or a zone. `default` is the site of the nodes that have no zone.
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                      type: string
+                      default: default
+                    rate:
+                      maximum: 1000000000.0
+                      minimum: 0
+                      type: number
+                      description: 'Requests per second, used until Prometheus has a rate. Default: 1.'
+                  required:
+                  - name
+                  type: object
+                maxItems: 128
+                minItems: 1
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+              services:
+                description: The workloads to place.
+                items:
+                  description: One vertex of the graph that does work.
+                  properties:
+                    name:
+                      description: Its name in flows.
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                      type: string
+                    workload:
+                      description: 'The workload that runs a service, in the AppGraph''s namespace. Default: the
+                        Deployment of its name.'
+                      properties:
+                        kind:
+                          description: The workload's kind.
+                          enum:
+                          - Deployment
+                          - StatefulSet
+                          type: string
+                          default: Deployment
+                        name:
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                          description: 'The workload''s name. Default: the service''s name.'
+                      type: object
+                      default: {}
+                    cycles:
+                      maxLength: 40
+                      minimum: 1
+                      pattern: ^((?:0*[1-9][0-9]*(?:\.[0-9]*)?|0*\.0*[1-9][0-9]*)(?:[eE][+-]?[0-9]{1,2})?) ?(Ki|Mi|Gi|Ti|k|M|G|T)?$
+                      x-kubernetes-int-or-string: true
+                      description: 'CPU cycles a request, such as 30M. Default: learnt from Prometheus, else 10M.'
+                    placement:
+                      description: A Fixed service stays where its pods are, and the others are planned around it.
+                      enum:
+                      - Managed
+                      - Fixed
+                      type: string
+                      default: Managed
+                    sites:
+                      description: How many sites its replicas run at. With fewer replicas than that, each gets
+                        a site.
+                      maximum: 500
+                      minimum: 1
+                      type: integer
+                      default: 1
+                    allowCloud:
+                      description: False keeps it off Cloud sites, whatever happens.
+                      type: boolean
+                      default: true
+                    allowDowntime:
+                      description: 'Lets it be moved though its rollout stops pods first: a StatefulSet, or the
+                        Recreate strategy.'
+                      type: boolean
+                      default: false
+                    route:
+                      description: Steer a Kubernetes Service's traffic between sites, through Istio.
+                      properties:
+                        service:
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9.]*[a-z0-9])?$
+                          type: string
+                          description: 'The Service, in the AppGraph''s namespace. Default: the service''s name.'
+                      type: object
+                  required:
+                  - name
+                  type: object
+                maxItems: 256
+                minItems: 1
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+              sinks:
+                description: 'Pipeline only: where results leave.'
+                items:
+                  description: Where a Pipeline's results leave the application.
+                  properties:
+                    name:
+                      description: Its name in flows.
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                      type: string
+                    site:
+                      description: An EdgeSite or a zone.
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                      type: string
+                      default: default
+                  required:
+                  - name
+                  type: object
+                maxItems: 128
+                type: array
+                x-kubernetes-list-map-keys:
+                - name
+                x-kubernetes-list-type: map
+                default: []
+              flows:
+                description: The graph's edges. They must form no cycle.
+                items:
+                  description: One edge of the graph.
+                  properties:
+                    from:
+                      description: A source or a service.
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                      type: string
+                    to:
+                      description: A service or a sink.
+                      maxLength: 63
+                      pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                      type: string
+                    size:
+                      maxLength: 40
+                      minimum: 0
+                      pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(Ki|Mi|Gi|Ti|k|M|G|T)?$
+                      x-kubernetes-int-or-string: true
+                      description: 'Bytes a request, such as 200k. Default: learnt from Prometheus, else 1k.'
+                    responseSize:
+                      maxLength: 40
+                      minimum: 0
+                      pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(Ki|Mi|Gi|Ti|k|M|G|T)?$
+                      x-kubernetes-int-or-string: true
+                      description: 'Calls only: bytes a response. Default: learnt from Prometheus, else 0.'
+                    perRequest:
+                      description: 'Calls only: how many such calls each of the caller''s requests makes.'
+                      maximum: 1000000.0
+                      minimum: 0
+                      type: number
+                      default: 1
+                  required:
+                  - from
+                  - to
+                  type: object
+                maxItems: 1024
+                minItems: 1
+                type: array
+              deadline:
+                maxLength: 40
+                pattern: ^(?:((?:0*[1-9][0-9]*(?:\.[0-9]*)?|0*\.0*[1-9][0-9]*)(?:[eE][+-]?[0-9]{1,2})?) ?(ns|us|µs|ms|s|m|h|d))+$
+                type: string
+                description: The latency to stay within. Where no plan meets it, the fastest is taken.
+              placement:
+                description: How nodes are chosen, and when pods are moved to them.
+                properties:
+                  algorithm:
+                    description: The solver. All but auto are published algorithms.
+                    enum:
+                    - auto
+                    - edem
+                    - dem
+                    - ffdde
+                    - llffd
+                    - moead
+                    - momfea-ms
+                    type: string
+                    default: auto
+                  objective:
+                    description: What is minimised within the deadline. Balanced is latency x energy.
+                    enum:
+                    - Latency
+                    - Energy
+                    - Balanced
+                    type: string
+                    default: Balanced
+                  enforcement:
+                    description: Standby also admits a few other nodes, so that pods outlive a node while the operator
+                      is down.
+                    enum:
+                    - Standby
+                    - Strict
+                    type: string
+                    default: Standby
+                  minGain:
+                    description: A working placement is only left for one this much better.
+                    pattern: ^(100(\.0*)?|[0-9]{1,2}(\.[0-9]*)?|\.[0-9]+) ?%$
+                    type: string
+                    default: 10%
+                  cooldown:
+                    description: The wait after a move. A lost node or a low battery skips it.
+                    maxLength: 40
+                    pattern: ^(?:((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(ns|us|µs|ms|s|m|h|d))+$
+                    type: string
+                    default: 5m
+                  maxMoves:
+                    description: How many of the app's services may be moving at once.
+                    maximum: 256
+                    minimum: 1
+                    type: integer
+                    default: 3
+                  moveTimeout:
+                    description: A move that takes longer is rolled back.
+                    maxLength: 40
+                    pattern: ^(?:((?:0*[1-9][0-9]*(?:\.[0-9]*)?|0*\.0*[1-9][0-9]*)(?:[eE][+-]?[0-9]{1,2})?) ?(ns|us|µs|ms|s|m|h|d))+$
+                    type: string
+                    default: 5m
+                type: object
+                default: {}
+              online:
+                description: How the app follows its sites' batteries.
+                properties:
+                  algorithm:
+                    description: auto forecasts harvest and load; dso acts at the reserve; none ignores batteries.
+                    enum:
+                    - auto
+                    - dso
+                    - none
+                    type: string
+                    default: auto
+                type: object
+                default: {}
+              routing:
+                description: How the services that have a `route` are steered.
+                properties:
+                  algorithm:
+                    description: The router. auto is the exact optimum of each interval.
+                    enum:
+                    - auto
+                    - lyapunov-hs
+                    - lyapunov-il
+                    type: string
+                    default: auto
+                  mechanism:
+                    description: Locality writes a DestinationRule's locality weights; Subsets writes VirtualService
+                      routes.
+                    enum:
+                    - Locality
+                    - Subsets
+                    type: string
+                    default: Locality
+                  standbyWeight:
+                    description: The percent that each origin gives its best other site, so that proxies can fail
+                      over.
+                    maximum: 50
+                    minimum: 0
+                    type: integer
+                    default: 1
+                  interval:
+                    description: How often weights are reconsidered. At least 1s is used.
+                    maxLength: 40
+                    pattern: ^(?:((?:0*[1-9][0-9]*(?:\.[0-9]*)?|0*\.0*[1-9][0-9]*)(?:[eE][+-]?[0-9]{1,2})?) ?(ns|us|µs|ms|s|m|h|d))+$
+                    type: string
+                    default: 15s
+                type: object
+                default: {}
+            required:
+            - sources
+            - services
+            - flows
+            type: object
+            x-kubernetes-validations:
+            - fieldPath: .flows
+              message: every flow's `from` must name a source or a service
+              rule: sets.contains(self.services.map(v, v.name) + self.sources.map(v, v.name), self.flows.map(f,
+                f.from))
+            - fieldPath: .flows
+              message: every flow's `to` must name a service or a sink
+              rule: sets.contains(self.services.map(v, v.name) + self.sinks.map(v, v.name), self.flows.map(f, f.to))
+            - message: sources, services and sinks must all have different names
+              rule: '!sets.intersects(self.services.map(v, v.name), self.sources.map(v, v.name) + self.sinks.map(v,
+                v.name)) && !sets.intersects(self.sources.map(v, v.name), self.sinks.map(v, v.name))'
+            - fieldPath: .sinks
+              message: 'only a Pipeline has sinks: in Calls, responses return to the source'
+              rule: self.pattern == 'Pipeline' || size(self.sinks) == 0
+          status:
+            description: 'The plan in force. Conditions: Ready, Placed, Routed, DeadlineMet, MetricsFresh.'
+            properties:
+              observedGeneration:
+                type: integer
+                description: The generation of the spec that this describes.
+              conditions:
+                description: The state of each aspect.
+                items:
+                  description: One aspect of the resource's state.
+                  properties:
+                    type:
+                      description: The aspect.
+                      type: string
+                    status:
+                      description: Whether it holds.
+                      enum:
+                      - 'True'
+                      - 'False'
+                      - Unknown
+                      type: string
+                    reason:
+                      description: The cause, in one word.
+                      type: string
+                    message:
+                      description: The cause, and the remedy where there is one.
+                      type: string
+                    lastTransitionTime:
+                      description: When `status` last changed.
+                      format: date-time
+                      type: string
+                    observedGeneration:
+                      type: integer
+                      description: The generation of the spec that this describes.
+                  required:
+                  - type
+                  - status
+                  - reason
+                  - lastTransitionTime
+                  type: object
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              services:
+                description: Where each service runs, and why.
+                items:
+                  description: Where a service runs, and why.
+                  properties:
+                    name:
+                      description: The service.
+                      type: string
+                    nodes:
+                      description: The chosen node of each replica.
+                      items:
+                        type: string
+                      type: array
+                    runningOn:
+                      description: The node of each ready pod.
+                      items:
+                        type: string
+                      type: array
+                    standbys:
+                      description: Other nodes that its pods may fall back to.
+                      items:
+                        type: string
+                      type: array
+                    reason:
+                      description: Why these nodes, or what it is waiting for.
+                      type: string
+                    pending:
+                      description: The move to `nodes` is decided, but not yet written to the workload.
+                      type: boolean
+                    cycles:
+                      type: number
+                      description: The cycles a request that were planned with.
+                    cyclesFrom:
+                      enum:
+                      - Measured
+                      - Held
+                      - Declared
+                      - Default
+                      type: string
+                      description: Where `cycles` came from.
+                    busyCores:
+                      type: number
+                      description: The cores that its requests keep busy, which other apps leave free.
+                    backoff:
+                      description: Nodes that a move failed to reach.
+                      properties:
+                        nodes:
+                          description: They are left out of this service's plans.
+                          items:
+                            type: string
+                          type: array
+                        until:
+                          description: When they may be tried again.
+                          format: date-time
+                          type: string
+                        failures:
+                          description: Each failure doubles the wait.
+                          type: integer
+                      required:
+                      - nodes
+                      - until
+                      type: object
+                  required:
+                  - name
+                  type: object
+                type: array
+              sources:
+                description: The demand that was planned with.
+                items:
+                  description: The demand that was planned with.
+                  properties:
+                    name:
+                      description: The source.
+                      type: string
+                    rate:
+                      description: Requests per second.
+                      type: number
+                    rateFrom:
+                      description: Where `rate` came from.
+                      enum:
+                      - Measured
+                      - Held
+                      - Declared
+                      - Default
+                      type: string
+                  required:
+                  - name
+                  - rate
+                  - rateFrom
+                  type: object
+                type: array
+              weights:
+                additionalProperties:
+                  additionalProperties:
+                    additionalProperties:
+                      type: integer
+                    type: object
+                  type: object
+                description: Whole percent, by service, origin site and destination site.
+                type: object
+              predictedLatency:
+                type: string
+                description: The cost model's latency for the plan.
+              observedLatency:
+                type: string
+                description: Mean response time of the sources' requests, as Istio measures it.
+              energyPerRequest:
+                type: string
+                description: The cost model's energy for the plan.
+              power:
+                type: string
+                description: The cost model's dynamic compute power plus link power, at the current demand.
+              lowerBound:
+                type: number
+                description: No placement has a smaller objective, in seconds, joules or their product, before queueing.
+              online:
+                description: What the online algorithm has done to the app.
+                properties:
+                  offloaded:
+                    description: The services that are away from their usual site.
+                    items:
+                      type: string
+                    type: array
+                type: object
+              moves:
+                description: The last moves, oldest first.
+                items:
+                  description: One write of a workload's placement.
+                  properties:
+                    service:
+                      description: The service.
+                      type: string
+                    from:
+                      description: The nodes that it ran on.
+                      items:
+                        type: string
+                      type: array
+                    to:
+                      description: The nodes that it was sent to.
+                      items:
+                        type: string
+                      type: array
+                    reason:
+                      description: The cause, in one word.
+                      type: string
+                    time:
+                      description: When it was written.
+                      format: date-time
+                      type: string
+                    generation:
+                      description: The workload's generation before the write.
+                      type: integer
+                  required:
+                  - service
+                  - reason
+                  - time
+                  type: object
+                type: array
+            type: object

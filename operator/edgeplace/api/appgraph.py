@@ -1,0 +1,192 @@
+"""AppGraph: an application as a DAG over the user's own workloads."""
+
+from typing import Annotated, Literal, get_args
+
+from pydantic import Field
+
+from edgeplace.api import DEFAULT_SITE
+from edgeplace.api.base import Name, ObjectName, Spec, keyed_by, rule, rules
+from edgeplace.api.quantities import Cycles, Duration, Period, Share, Size, written
+from edgeplace.api.site import MAX_SITES
+
+MAX_SERVICES = 256
+MAX_ENDPOINTS = 128
+MAX_FLOWS = 1024
+
+PlacementAlgorithm = Literal["auto", "edem", "dem", "ffdde", "llffd", "moead", "momfea-ms"]
+ObjectiveName = Literal["Latency", "Energy", "Balanced"]
+PLACEMENT_ALGORITHMS: tuple[str, ...] = get_args(PlacementAlgorithm)
+OBJECTIVES: tuple[str, ...] = get_args(ObjectiveName)
+
+
+class Source(Spec):
+    """Where requests enter the application."""
+
+    name: Name
+    """Its name in flows."""
+    site: Name = DEFAULT_SITE
+    """An EdgeSite or a zone. `default` is the site of the nodes that have no zone."""
+    rate: Annotated[float, Field(ge=0, le=1e9)] | None = None
+    """Requests per second, used until Prometheus has a rate. Default: 1."""
+
+
+class Sink(Spec):
+    """Where a Pipeline's results leave the application."""
+
+    name: Name
+    """Its name in flows."""
+    site: Name = DEFAULT_SITE
+    """An EdgeSite or a zone."""
+
+
+class WorkloadRef(Spec):
+    """The workload that runs a service, in the AppGraph's namespace. Default: the Deployment of its name."""
+
+    kind: Literal["Deployment", "StatefulSet"] = "Deployment"
+    """The workload's kind."""
+    name: ObjectName | None = None
+    """The workload's name. Default: the service's name."""
+
+
+class Route(Spec):
+    """Steer a Kubernetes Service's traffic between sites, through Istio."""
+
+    service: ObjectName | None = None
+    """The Service, in the AppGraph's namespace. Default: the service's name."""
+
+
+class Service(Spec):
+    """One vertex of the graph that does work."""
+
+    name: Name
+    """Its name in flows."""
+    workload: WorkloadRef = WorkloadRef()
+    cycles: Cycles | None = None
+    """CPU cycles a request, such as 30M. Default: learnt from Prometheus, else 10M."""
+    placement: Literal["Managed", "Fixed"] = "Managed"
+    """A Fixed service stays where its pods are, and the others are planned around it."""
+    sites: int = Field(default=1, ge=1, le=MAX_SITES)
+    """How many sites its replicas run at. With fewer replicas than that, each gets a site."""
+    allow_cloud: bool = True
+    """False keeps it off Cloud sites, whatever happens."""
+    allow_downtime: bool = False
+    """Lets it be moved though its rollout stops pods first: a StatefulSet, or the Recreate strategy."""
+    route: Route | None = None
+
+    @property
+    def workload_name(self) -> str:
+        return self.workload.name or self.name
+
+    @property
+    def routed_service(self) -> str | None:
+        return (self.route.service or self.name) if self.route else None
+
+
+class Flow(Spec):
+    """One edge of the graph."""
+
+    tail: Name = Field(alias="from")
+    """A source or a service."""
+    head: Name = Field(alias="to")
+    """A service or a sink."""
+    size: Size | None = None
+    """Bytes a request, such as 200k. Default: learnt from Prometheus, else 1k."""
+    response_size: Size | None = None
+    """Calls only: bytes a response. Default: learnt from Prometheus, else 0."""
+    per_request: float = Field(default=1, ge=0, le=1e6)
+    """Calls only: how many such calls each of the caller's requests makes."""
+
+
+class PlacementPolicy(Spec):
+    """How nodes are chosen, and when pods are moved to them."""
+
+    algorithm: PlacementAlgorithm = "auto"
+    """The solver. All but auto are published algorithms."""
+    objective: ObjectiveName = "Balanced"
+    """What is minimised within the deadline. Balanced is latency x energy."""
+    enforcement: Literal["Standby", "Strict"] = "Standby"
+    """Standby also admits a few other nodes, so that pods outlive a node while the operator is down."""
+    min_gain: Share = written("10%", "A working placement is only left for one this much better.")
+    cooldown: Duration = written("5m", "The wait after a move. A lost node or a low battery skips it.")
+    max_moves: int = Field(default=3, ge=1, le=MAX_SERVICES)
+    """How many of the app's services may be moving at once."""
+    move_timeout: Period = written("5m", "A move that takes longer is rolled back.")
+
+
+class OnlinePolicy(Spec):
+    """How the app follows its sites' batteries."""
+
+    algorithm: Literal["auto", "dso", "none"] = "auto"
+    """auto forecasts harvest and load; dso acts at the reserve; none ignores batteries."""
+
+
+class RoutingPolicy(Spec):
+    """How the services that have a `route` are steered."""
+
+    algorithm: Literal["auto", "lyapunov-hs", "lyapunov-il"] = "auto"
+    """The router. auto is the exact optimum of each interval."""
+    mechanism: Literal["Locality", "Subsets"] = "Locality"
+    """Locality writes a DestinationRule's locality weights; Subsets writes VirtualService routes."""
+    standby_weight: int = Field(default=1, ge=0, le=50)
+    """The percent that each origin gives its best other site, so that proxies can fail over."""
+    interval: Period = written("15s", "How often weights are reconsidered. At least 1s is used.")
+
+
+def _names(field: str) -> str:
+    return f"self.{field}.map(v, v.name)"
+
+
+class AppGraphSpec(Spec):
+    """An application as a directed acyclic graph over workloads in this namespace."""
+
+    # The set functions cost a unit for each pair; a nested `exists` runs out of budget at the size limits.
+    model_config = rules(
+        rule(
+            f"sets.contains({_names('services')} + {_names('sources')}, self.flows.map(f, f.from))",
+            "every flow's `from` must name a source or a service",
+            fieldPath=".flows",
+        ),
+        rule(
+            f"sets.contains({_names('services')} + {_names('sinks')}, self.flows.map(f, f.to))",
+            "every flow's `to` must name a service or a sink",
+            fieldPath=".flows",
+        ),
+        rule(
+            f"!sets.intersects({_names('services')}, {_names('sources')} + {_names('sinks')})"
+            f" && !sets.intersects({_names('sources')}, {_names('sinks')})",
+            "sources, services and sinks must all have different names",
+        ),
+        rule(
+            "self.pattern == 'Pipeline' || size(self.sinks) == 0",
+            "only a Pipeline has sinks: in Calls, responses return to the source",
+            fieldPath=".sinks",
+        ),
+    )
+
+    pattern: Literal["Pipeline", "Calls"] = "Pipeline"
+    """Pipeline is one-way dataflow; Calls is request and response."""
+    mode: Literal["Enforce", "Recommend"] = "Enforce"
+    """Recommend only reports the plan in status, and undoes what Enforce wrote."""
+    sources: tuple[Source, ...] = Field(
+        min_length=1, max_length=MAX_ENDPOINTS, json_schema_extra=keyed_by("name")
+    )
+    """Where requests enter."""
+    services: tuple[Service, ...] = Field(
+        min_length=1, max_length=MAX_SERVICES, json_schema_extra=keyed_by("name")
+    )
+    """The workloads to place."""
+    sinks: tuple[Sink, ...] = Field(default=(), max_length=MAX_ENDPOINTS, json_schema_extra=keyed_by("name"))
+    """Pipeline only: where results leave."""
+    flows: tuple[Flow, ...] = Field(min_length=1, max_length=MAX_FLOWS)
+    """The graph's edges. They must form no cycle."""
+    deadline: Period | None = None
+    """The latency to stay within. Where no plan meets it, the fastest is taken."""
+    placement: PlacementPolicy = PlacementPolicy()
+    online: OnlinePolicy = OnlinePolicy()
+    routing: RoutingPolicy = RoutingPolicy()
+
+    @property
+    def vertex_names(self) -> list[str]:
+        """In the solvers' order: services, sources, sinks."""
+        groups = (self.services, self.sources, self.sinks)
+        return [vertex.name for group in groups for vertex in group]

@@ -1,0 +1,20 @@
+"""EnergyBudget: a long-term average that AppGraphs must stay under."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from edgeplace.api.base import ObjectName, Spec
+from edgeplace.api.quantities import Period, Power, written
+
+
+class EnergyBudgetSpec(Spec):
+    """A long-term average power that some of this namespace's AppGraphs must stay under together."""
+
+    app_graphs: tuple[ObjectName, ...] = Field(default=(), max_length=1000)
+    """The AppGraphs that share the budget. Default: every one in the namespace."""
+    average_power: Power
+    """Dynamic compute power plus link power, such as 40W."""
+    window: Period = written("24h", "The horizon over which the average must hold.")
+    lyapunov_weight: Annotated[float, Field(gt=0)] | None = None
+    """Overrides V, in joules squared a second. Higher favours latency. Default: derived from the window."""

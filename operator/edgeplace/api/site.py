@@ -1,0 +1,96 @@
+"""EdgeSite: a place, its hardware, its links and its power supply."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from edgeplace.api.base import Labels, Name, Spec, keyed_by
+from edgeplace.api.quantities import Bandwidth, Capacity, Duration, Energy, Frequency, Power, Share, written
+
+MAX_SITES = 500
+
+
+class Hardware(Spec):
+    """What some of the site's nodes are made of."""
+
+    node_selector: Labels = {}
+    """Labels of the nodes that this describes. Empty matches every node of the site."""
+    frequency: Frequency | None = None
+    """Clock speed at full performance, such as 1.5GHz. Default: 2GHz."""
+    idle_power: Power | None = None
+    """What the node draws when idle, such as 3W. Default: 1W a core."""
+    max_power: Power | None = None
+    """What the node draws with every core busy, such as 9W. Default: idlePower plus 3W a core."""
+    sharing_overhead: float = Field(default=0, ge=0, le=100)
+    """With c of an app's services on a node, each runs 1 + sharingOverhead x ln c times slower."""
+
+    @model_validator(mode="after")
+    def _check_power(self) -> Self:
+        if self.max_power is not None and self.max_power < (self.idle_power or 0):
+            raise ValueError("maxPower is below idlePower")
+        return self
+
+
+class Lan(Spec):
+    """The network between the site's own nodes, sources and sinks."""
+
+    latency: Duration = written("200us", "One-way latency.")
+    bandwidth: Bandwidth = written("1Gbps", "Bandwidth.")
+
+
+class Link(Spec):
+    """A link to another site. It serves both directions, so one of the two sites declares it."""
+
+    site: Name
+    """The other site: an EdgeSite, or a zone."""
+    latency: Duration = written("10ms", "One-way latency.")
+    bandwidth: Bandwidth = written("100Mbps", "Bandwidth.")
+    energy_per_gb: Energy = Field(default="0J", validate_default=True, alias="energyPerGB")  # type: ignore[assignment]
+    """Energy to carry a gigabyte."""
+
+
+class Harvest(Spec):
+    """The power that flows into the battery."""
+
+    query: str = Field(min_length=1, max_length=2048)
+    """PromQL for watts. Several series are added up."""
+
+
+class Charge(Spec):
+    """How full the battery is."""
+
+    query: str = Field(min_length=1, max_length=2048)
+    """PromQL that gives one series."""
+    unit: Literal["Percent", "Ratio", "WattHours"] = "Percent"
+    """What the query's value means. Exporters differ: 1 may be full or nearly empty."""
+
+
+class Battery(Spec):
+    """The site's battery. Without one the site is on grid power."""
+
+    capacity: Capacity
+    """Energy when full, such as 1.2kWh."""
+    reserve: Share = written("20%", "The charge at which work must have left the site.")
+    charge: Charge | None = None
+    """How full the battery is. Without it the charge is unknown, and nothing is offloaded."""
+    harvest: Harvest | None = None
+    """The power that flows into the battery, for forecasts."""
+
+
+class EdgeSiteSpec(Spec):
+    """A place with nodes: its hardware, its links and its power supply."""
+
+    tier: Literal["Edge", "Cloud"] = "Edge"
+    """Work is offloaded to Cloud sites, unless a service sets allowCloud to false."""
+    node_selector: Labels = {}
+    """Labels of the site's nodes. Default: topology.kubernetes.io/zone is the site's name."""
+    hardware: tuple[Hardware, ...] = Field(default=(), max_length=256)
+    """The first entry that matches a node describes it. Fresh measurements override these values."""
+    lan: Lan = Lan()
+    links: tuple[Link, ...] = Field(default=(), max_length=MAX_SITES, json_schema_extra=keyed_by("site"))
+    """Links to other sites. Traffic takes the path with the lowest latency."""
+    battery: Battery | None = None
+    price_per_core_hour: float = Field(default=0, ge=0)
+    """What a busy core costs an hour here, in any one currency."""
+    frequency_scaling: bool = False
+    """Lets the node agent cap the CPU frequency of the site's nodes."""

@@ -1,0 +1,185 @@
+"""What the operator reports. A status is also its only memory: a restart loses nothing else that matters."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from edgeplace.api.base import Origin, Report, keyed_by
+from edgeplace.api.online import OnlineStatus, SupplyStatus
+from edgeplace.api.readouts import Hertz, Joules, Seconds, Time, Watts
+
+
+class Condition(Report):
+    """One aspect of the resource's state."""
+
+    type: str
+    """The aspect."""
+    status: Literal["True", "False", "Unknown"]
+    """Whether it holds."""
+    reason: str
+    """The cause, in one word."""
+    message: str = ""
+    """The cause, and the remedy where there is one."""
+    last_transition_time: Time
+    """When `status` last changed."""
+    observed_generation: int | None = None
+    """The generation of the spec that this describes."""
+
+
+class Status(Report):
+    observed_generation: int | None = None
+    """The generation of the spec that this describes."""
+    conditions: tuple[Condition, ...] = Field(default=(), json_schema_extra=keyed_by("type"))
+    """The state of each aspect."""
+
+    def condition(self, kind: str) -> Condition | None:
+        return next((condition for condition in self.conditions if condition.type == kind), None)
+
+
+class Backoff(Report):
+    """Nodes that a move failed to reach."""
+
+    nodes: tuple[str, ...]
+    """They are left out of this service's plans."""
+    until: Time
+    """When they may be tried again."""
+    failures: int = 1
+    """Each failure doubles the wait."""
+
+
+class ServiceStatus(Report):
+    """Where a service runs, and why."""
+
+    name: str
+    """The service."""
+    nodes: tuple[str, ...] = ()
+    """The chosen node of each replica."""
+    running_on: tuple[str, ...] = ()
+    """The node of each ready pod."""
+    standbys: tuple[str, ...] = ()
+    """Other nodes that its pods may fall back to."""
+    reason: str = ""
+    """Why these nodes, or what it is waiting for."""
+    pending: bool = False
+    """The move to `nodes` is decided, but not yet written to the workload."""
+    cycles: float | None = None
+    """The cycles a request that were planned with."""
+    cycles_from: Origin | None = None
+    """Where `cycles` came from."""
+    busy_cores: float | None = None
+    """The cores that its requests keep busy, which other apps leave free."""
+    backoff: Backoff | None = None
+
+
+class SourceStatus(Report):
+    """The demand that was planned with."""
+
+    name: str
+    """The source."""
+    rate: float
+    """Requests per second."""
+    rate_from: Origin
+    """Where `rate` came from."""
+
+
+class Move(Report):
+    """One write of a workload's placement."""
+
+    service: str
+    """The service."""
+    origin: tuple[str, ...] = Field(default=(), alias="from")
+    """The nodes that it ran on."""
+    to: tuple[str, ...] = ()
+    """The nodes that it was sent to."""
+    reason: str
+    """The cause, in one word."""
+    time: Time
+    """When it was written."""
+    generation: int = 0
+    """The workload's generation before the write."""
+
+
+class AppGraphStatus(Status):
+    """The plan in force. Conditions: Ready, Placed, Routed, DeadlineMet, MetricsFresh."""
+
+    services: tuple[ServiceStatus, ...] = ()
+    """Where each service runs, and why."""
+    sources: tuple[SourceStatus, ...] = ()
+    """The demand that was planned with."""
+    weights: dict[str, dict[str, dict[str, int]]] = {}
+    """Whole percent, by service, origin site and destination site."""
+    predicted_latency: Seconds | None = None
+    """The cost model's latency for the plan."""
+    observed_latency: Seconds | None = None
+    """Mean response time of the sources' requests, as Istio measures it."""
+    energy_per_request: Joules | None = None
+    """The cost model's energy for the plan."""
+    power: Watts | None = None
+    """The cost model's dynamic compute power plus link power, at the current demand."""
+    lower_bound: float | None = None
+    """No placement has a smaller objective, in seconds, joules or their product, before queueing."""
+    online: OnlineStatus | None = None
+    moves: tuple[Move, ...] = ()
+    """The last moves, oldest first."""
+
+    def service(self, name: str) -> ServiceStatus:
+        return next((service for service in self.services if service.name == name), ServiceStatus(name=name))
+
+
+class HardwareStatus(Report):
+    """The figures in use for some of the site's nodes."""
+
+    nodes: int
+    """How many nodes have these figures."""
+    frequency: Hertz
+    """Clock speed at full performance."""
+    frequency_from: Origin
+    """Where `frequency` came from."""
+    core_power: Watts
+    """What one busy core adds."""
+    power_from: Origin
+    """Where `corePower` came from."""
+
+
+class LinkStatus(Report):
+    """The latency in use for a link."""
+
+    site: str
+    """The other site."""
+    latency: Seconds
+    """One-way latency."""
+    latency_from: Origin
+    """Where `latency` came from."""
+
+
+class EdgeSiteStatus(Status):
+    """The figures in use. Condition: Ready."""
+
+    nodes: int = 0
+    """How many nodes the site has."""
+    ready_nodes: int = 0
+    """How many of them are ready."""
+    hardware: tuple[HardwareStatus, ...] = ()
+    """The nodes, grouped by their figures."""
+    links: tuple[LinkStatus, ...] = ()
+    """The links that this site declares."""
+    supply: SupplyStatus | None = None
+
+
+class EnergyBudgetStatus(Status):
+    """The budget's accounts. Conditions: Ready, WithinBudget."""
+
+    power: Watts | None = None
+    """What the apps draw now, by the cost model."""
+    average_power: Watts | None = None
+    """The average so far, over one window at the most."""
+    least_power: Watts | None = None
+    """The least that the apps could draw at the current demand."""
+    queue_joules: float = 0
+    """The virtual queue: energy spent beyond the budget and not yet saved again."""
+    energy_price: float = 0
+    """The seconds of latency that the apps now give up to save a joule."""
+    accounted_seconds: float = 0
+    """How much time `averagePower` covers."""
+    updated_at: Time | None = None
+    """The time up to which the accounts are made."""
