@@ -1,0 +1,107 @@
+"""A placement under construction, which only ever holds what fits."""
+
+from collections import Counter
+
+import numpy as np
+
+from edgeplace_solvers.arrays import Bools, Ints
+from edgeplace_solvers.placement.problem import Assignment, PlacementProblem
+from edgeplace_solvers.placement.room import room_of
+
+
+class Packing:
+    """Starts with the fixed services in place.
+
+    A service is placed by its anchor node: its replicas fill the anchor, then overflow to the other
+    nodes of that site, those nearest in speed first.
+    """
+
+    def __init__(self, problem: PlacementProblem) -> None:
+        self.problem = problem
+        self.placed: dict[int, tuple[int, ...]] = {}
+        """The replicas' nodes, for each service placed so far."""
+        self.tenants = np.zeros(len(problem.nodes.site), dtype=np.int64)
+        """How many distinct services each node holds."""
+        self._room = room_of(problem)
+        self.free = self._room.supply.copy()
+        """What each node has left, in the columns of `Room.supply`."""
+        for index, service in enumerate(problem.services):
+            if service.fixed and service.current:
+                self.put(index, service.current)
+
+    def slots(self, service: int) -> Ints:
+        """How many of an unplaced service's replicas each node could take."""
+        demand, rivals = self._room.demand[service], self._room.rivals[service]
+        wanted = demand > 0
+        most = 1 if service in rivals else self.problem.services[service].replicas
+        times = (self.free[:, wanted] / demand[wanted]).min(axis=1, initial=most)
+        slots: Ints = np.maximum(times, 0).astype(np.int64) * self._room.eligible[service]
+        for rival in rivals:
+            slots[list(self.placed.get(rival, ()))] = 0
+        return slots
+
+    def anchors(self, service: int) -> Bools:
+        """For every node, whether `fits` holds."""
+        slots, site = self.slots(service), self.problem.nodes.site
+        anchors: Bools = slots > 0
+        if (replicas := self.problem.services[service].replicas) > 1:
+            anchors &= np.bincount(site, weights=slots)[site] >= replicas
+        return anchors
+
+    def fits(self, service: int, anchor: int) -> bool:
+        """Whether the anchor takes a replica of an unplaced service, and its site takes them all."""
+        if self.problem.services[service].replicas > 1:
+            return bool(self.anchors(service)[anchor])
+        room = self._room
+        columns = zip(room.demand[service].tolist(), self.free[anchor].tolist(), strict=True)
+        return (
+            bool(room.eligible[service, anchor])
+            and all(demand <= free or demand <= 0 for demand, free in columns)
+            and not any(anchor in self.placed.get(rival, ()) for rival in room.rivals[service])
+        )
+
+    def takes(self, service: int, replicas: tuple[int, ...]) -> bool:
+        """Whether an unplaced service fits on exactly these nodes, at one site."""
+        slots = self.slots(service)
+        return (
+            len(replicas) == self.problem.services[service].replicas
+            and len(set(self.problem.nodes.site[list(replicas)].tolist())) == 1
+            and all(count <= slots[node] for node, count in Counter(replicas).items())
+        )
+
+    def spread(self, service: int, anchor: int) -> tuple[int, ...]:
+        """The nodes that `add` would use."""
+        replicas = self.problem.services[service].replicas
+        if replicas == 1:
+            return (int(anchor),)
+        nodes, slots = self.problem.nodes, self.slots(service)
+        local = np.flatnonzero((nodes.site == nodes.site[anchor]) & (slots > 0))
+        local = local[np.lexsort((np.abs(nodes.frequency[local] - nodes.frequency[anchor]), local != anchor))]
+        return tuple(sorted(np.repeat(local, slots[local])[:replicas].tolist()))
+
+    def add(self, service: int, anchor: int) -> None:
+        """Place a service on an anchor that `fits`."""
+        self.put(service, self.spread(service, anchor))
+
+    def put(self, service: int, replicas: tuple[int, ...]) -> None:
+        """Place a service on exactly these nodes, unchecked."""
+        self.placed[service] = tuple(sorted(replicas))
+        self._count(service, replicas, 1)
+
+    def remove(self, service: int) -> tuple[int, ...]:
+        """Take a service out, and return its nodes, with which `put` undoes this."""
+        replicas = self.placed.pop(service)
+        self._count(service, replicas, -1)
+        return replicas
+
+    def unplaced(self) -> list[int]:
+        return [service for service in range(len(self.problem.services)) if service not in self.placed]
+
+    def assignment(self) -> Assignment:
+        """The plan, once every service is placed."""
+        return tuple(self.placed[service] for service in range(len(self.problem.services)))
+
+    def _count(self, service: int, replicas: tuple[int, ...], sign: int) -> None:
+        for node in set(replicas):
+            self.free[node] -= sign * replicas.count(node) * self._room.demand[service]
+            self.tenants[node] += sign

@@ -1,0 +1,48 @@
+"""The one way in to every placement algorithm."""
+
+from importlib import import_module
+
+from edgeplace_solvers.placement.fit import violations
+from edgeplace_solvers.placement.problem import NoPlacementError, Placement, PlacementProblem
+from edgeplace_solvers.placement.repair import require_room
+
+ALGORITHMS = {
+    "auto": "edgeplace_solvers.placement.auto",
+    "edem": "edgeplace_solvers.placement.edem",
+    "dem": "edgeplace_solvers.placement.dem",
+    "ffdde": "edgeplace_solvers.placement.ffd_evolution",
+    "llffd": "edgeplace_solvers.placement.ffd_least_loaded",
+    "moead": "edgeplace_solvers.placement.moead",
+    "momfea-ms": "edgeplace_solvers.placement.momfea",
+}
+"""Each module has `solve(problem, seed, time_limit) -> Placement`, and is imported when first used."""
+
+
+def place(
+    problem: PlacementProblem, algorithm: str = "auto", *, seed: int = 0, time_limit: float = 10.0
+) -> Placement:
+    """A plan that fits, or `NoPlacementError`. A plan that misses the deadline is still returned.
+
+    The same problem and seed give the same plan, unless `time_limit` (seconds) cuts the search short.
+    """
+    if algorithm not in ALGORITHMS:
+        raise ValueError(f"unknown placement algorithm {algorithm!r}: choose from {', '.join(ALGORITHMS)}")
+    _validate(problem)
+    require_room(problem)
+    placement: Placement = import_module(ALGORITHMS[algorithm]).solve(problem, seed, time_limit)
+    # What no choice of nodes can mend shows up here, such as no path between two fixed services.
+    if faults := violations(problem, placement.assignment):
+        raise NoPlacementError(faults[0].reason, faults[0].service)
+    return placement
+
+
+def _validate(problem: PlacementProblem) -> None:
+    for service in problem.services:
+        if service.fixed and not service.current:
+            raise ValueError(f"{service.name} is fixed, so it needs current nodes")
+        if not service.fixed and service.replicas < 1:
+            raise ValueError(f"{service.name} needs at least one replica")
+        if not service.fixed and service.sites != 1:
+            raise ValueError(
+                f"{service.name} runs at {service.sites} sites: choose its nodes and fix it first"
+            )
