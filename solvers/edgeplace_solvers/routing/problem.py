@@ -1,8 +1,12 @@
 """One slot of the routing problem, and the answer that every router gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from edgeplace_solvers.arrays import Floats, Ints
+import numpy as np
+
+from edgeplace_solvers.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,11 +20,35 @@ class Stage:
     run: Floats
     """Seconds that a request takes at an idle site."""
     transfer: Floats
-    """Seconds on the network, both ways. Infinite where there is no path."""
+    """Seconds on the network, both ways, and onward to what is not routed. Infinite with no path."""
     energy: Floats
     """Joules a request: the links, and the work at the destination."""
     callers: tuple[tuple[int, float], ...] = ()
     """Earlier stages that call this one from wherever they are served, with their calls per request."""
+
+    @cached_property
+    def usable(self) -> Bools:
+        """Whether an origin can send to a site: there is a path, and capacity at its end."""
+        return np.isfinite(self.transfer) & (self.capacity > 0)
+
+    @cached_property
+    def idle_run(self) -> Floats:
+        """`run`, but 0 at a site with no capacity, whatever was given there."""
+        return np.where(self.capacity > 0, self.run, 0.0)
+
+    @cached_property
+    def utilisation_per_request(self) -> Floats:
+        return 1 / np.where(self.capacity > 0, self.capacity, np.inf)
+
+    def total_demand(self, loads: Sequence[Floats]) -> Floats:
+        """All that starts at each site, given the load on each site of the earlier stages."""
+        return sum((count * loads[caller] for caller, count in self.callers), self.demand)
+
+    def edge_cost(self, energy_price: float) -> Floats:
+        """Seconds a request, apart from its time at the site. Infinite where it cannot be sent."""
+        return np.where(
+            self.usable, self.transfer + energy_price * np.where(self.usable, self.energy, 0), np.inf
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +60,8 @@ class RoutingProblem:
     """Seconds that a joule is worth: the virtual queue over the Lyapunov weight, Q / V."""
     standby_weight: int = 0
     """The percent that each origin gives its best other site, if it would otherwise use only one."""
+    base_power: float = 0.0
+    """Watts that the app draws whatever the weights, such as in services that are not routed."""
 
 
 @dataclass(frozen=True)
@@ -50,3 +80,7 @@ class Routing:
     cost: RoutingCost
     overloaded: tuple[bool, ...]
     """For each stage: demand is past 95% of its capacity, so load is shared by capacity."""
+
+
+class NoModelError(Exception):
+    """The imitation-learned router has no model, or its model was not trained for such a problem."""
