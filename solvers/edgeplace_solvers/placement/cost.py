@@ -46,11 +46,15 @@ def evaluate(problem: PlacementProblem, assignment: Assignment, routes: Routes |
     A service in `routes` is reached by those shares, and queues at each site. Any other `routed`
     service is reached at each caller's nearest site.
     """
-    graph, traffic = graph_of(problem), follow(problem, assignment, routes)
+    return cost_of(problem, follow(problem, assignment, routes))
+
+
+def cost_of(problem: PlacementProblem, traffic: Traffic) -> Cost:
+    graph = graph_of(problem)
     if math.inf in traffic.request or math.inf in traffic.response:
         latency = math.inf
     elif problem.pattern is Pattern.PIPELINE:
-        latency = max(map(sum, zip(_starts(problem, traffic), traffic.run, strict=True)), default=0.0)
+        latency = max(map(sum, zip(start_times(problem, traffic), traffic.run, strict=True)), default=0.0)
     else:
         latency = _dot(graph.weights, traffic.run) + _dot(graph.flow_weights, _transfers(traffic))
     return Cost(
@@ -87,7 +91,7 @@ def rank(problem: PlacementProblem, cost: Cost) -> Rank:
 def timeline(problem: PlacementProblem, assignment: Assignment, routes: Routes | None = None) -> Timeline:
     traffic = follow(problem, assignment, routes)
     count = len(problem.services)
-    start = np.array(_starts(problem, traffic)[:count])
+    start = np.array(start_times(problem, traffic)[:count])
     held = traffic.run if problem.pattern is Pattern.PIPELINE else _response_times(problem, traffic)
     return Timeline(np.array(traffic.run[:count]), start, start + held[:count], np.array(_transfers(traffic)))
 
@@ -102,7 +106,8 @@ def critical_path(
     return _dearest_calls(problem, traffic)
 
 
-def _starts(problem: PlacementProblem, traffic: Traffic) -> list[float]:
+def start_times(problem: PlacementProblem, traffic: Traffic) -> list[float]:
+    """When each vertex's last input arrives."""
     graph = graph_of(problem)
     start = [0.0] * len(graph.order)
     for vertex in graph.order:
@@ -129,7 +134,7 @@ def _call_time(problem: PlacementProblem, traffic: Traffic, held: list[float], i
 
 def _longest_chain(problem: PlacementProblem, traffic: Traffic) -> tuple[int, ...]:
     graph = graph_of(problem)
-    finish = [start + run for start, run in zip(_starts(problem, traffic), traffic.run, strict=True)]
+    finish = [start + run for start, run in zip(start_times(problem, traffic), traffic.run, strict=True)]
     ends = [vertex for vertex in graph.order if not graph.outgoing[vertex]]
     path = sorted(ends, key=lambda vertex: -finish[vertex])[:1]
     while path and (inputs := graph.incoming[path[-1]]):
