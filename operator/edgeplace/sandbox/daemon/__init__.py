@@ -1,0 +1,1 @@
+"""The process behind a sandbox: it supervises the real programs and plays the stand-ins."""

@@ -1,0 +1,21 @@
+"""The nodes of a sandbox that is not empty: three small edge sites, and a cloud."""
+
+from edgeplace.sandbox.manifest import REGION, ZONE, Manifest
+
+
+def example_nodes() -> list[Manifest]:
+    edge = [
+        _node(f"{site}-{number}", "north", site, cpu="4", memory="4Gi")
+        for site in ("harbour", "ridge", "valley")
+        for number in (1, 2)
+    ]
+    return [*edge, _node("cloud-1", "central", "cloud", cpu="32", memory="128Gi")]
+
+
+def _node(name: str, region: str, site: str, **room: str) -> Manifest:
+    return {
+        "apiVersion": "v1",
+        "kind": "Node",
+        "metadata": {"name": name, "labels": {REGION: region, ZONE: site}},
+        "status": {"capacity": room},
+    }

@@ -1,0 +1,184 @@
+"""Open-loop load: requests leave on a Poisson clock, however slowly the earlier ones are answered."""
+
+import asyncio
+import math
+import random
+import statistics
+import threading
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import aiohttp
+
+from edgeplace.errors import InputError
+
+SERVING_SITE_HEADER = "x-sandbox-site"
+MAX_RATE = 2000
+MAX_SECONDS = 3600
+MAX_SIZE = 64 * 2**20
+_MAX_IN_FLIGHT = 2000
+_TIMEOUT_SECONDS = 15
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    origin: str
+    served_by: str
+    status: int
+    """The HTTP status, or 0 for no answer."""
+    seconds: float
+
+
+@dataclass(frozen=True)
+class LoadReport:
+    outcomes: tuple[Outcome, ...]
+
+    @property
+    def requests(self) -> int:
+        return len(self.outcomes)
+
+    @property
+    def latencies(self) -> list[float]:
+        """Of the requests that succeeded."""
+        return [outcome.seconds for outcome in self.outcomes if outcome.status == 200]
+
+    @property
+    def failures(self) -> int:
+        return self.requests - len(self.latencies)
+
+    @property
+    def served(self) -> Counter[str]:
+        """Successful requests by the site that served them."""
+        return Counter(outcome.served_by for outcome in self.outcomes if outcome.status == 200)
+
+    @property
+    def mean(self) -> float:
+        return statistics.fmean(self.latencies or [math.nan])
+
+    def percentile(self, percent: float) -> float:
+        ordered = sorted(self.latencies) or [math.nan]
+        return ordered[max(0, math.ceil(len(ordered) * percent / 100) - 1)]
+
+    def origin(self, site: str) -> "LoadReport":
+        """The part that one site sent."""
+        return LoadReport(tuple(outcome for outcome in self.outcomes if outcome.origin == site))
+
+
+class Load:
+    """Requests in the background, until `stop` or the time limit. Made by `Sandbox.load`."""
+
+    def __init__(
+        self,
+        url_at: Callable[[str], str],
+        rates: Mapping[str, float],
+        *,
+        seconds: float,
+        size: int,
+        seed: int,
+    ) -> None:
+        if not 0 < seconds <= MAX_SECONDS:
+            raise InputError(f"a load lasts more than 0 and at most {MAX_SECONDS} seconds, not {seconds:g}")
+        if not 0 <= size <= MAX_SIZE:
+            raise InputError(f"a request has 0 to {MAX_SIZE} bytes, not {size}")
+        self._url_at = url_at
+        self._urls: dict[str, str] = {}
+        self._body = bytes(size)
+        self._random = random.Random(seed)
+        self._outcomes: list[Outcome] = []
+        self._taken = 0
+        self._stopping = False
+        self._rates = self._prepared(rates)
+        self._loop = asyncio.new_event_loop()
+        self._wake = asyncio.Event()
+        self._thread = threading.Thread(target=self._loop.run_until_complete, args=[self._run(seconds)])
+        self._thread.daemon = True
+        self._thread.start()
+
+    def set_rates(self, rates: Mapping[str, float]) -> None:
+        """Replace the requests per second of every site. A site that is left out sends nothing."""
+        self._rates = self._prepared(rates)
+        self._interrupt()
+
+    def report(self) -> LoadReport:
+        """Every request that has ended so far."""
+        return LoadReport(tuple(self._outcomes))
+
+    def take(self) -> LoadReport:
+        """The requests that have ended since the last `take`."""
+        fresh = tuple(self._outcomes[self._taken :])
+        self._taken += len(fresh)
+        return LoadReport(fresh)
+
+    def wait(self) -> LoadReport:
+        """Let the load run to its time limit, and report on all of it."""
+        self._thread.join()
+        self._loop.close()
+        return self.report()
+
+    def stop(self) -> LoadReport:
+        """Send no more, wait for the answers still due, and report on all of it."""
+        self._stopping = True
+        self._interrupt()
+        return self.wait()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def _prepared(self, rates: Mapping[str, float]) -> dict[str, float]:
+        if not (all(rate >= 0 for rate in rates.values()) and sum(rates.values()) <= MAX_RATE):
+            raise InputError(f"rates must not be negative, nor total over {MAX_RATE} a second: {dict(rates)}")
+        self._urls |= {site: self._url_at(site) for site in rates if site not in self._urls}
+        return dict(rates)
+
+    def _interrupt(self) -> None:
+        if not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(self._wake.set)
+
+    async def _run(self, seconds: float) -> None:
+        in_flight: set[asyncio.Task[None]] = set()
+        timeout = aiohttp.ClientTimeout(total=_TIMEOUT_SECONDS)
+        async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0), timeout=timeout) as http:
+            due = self._loop.time()
+            end = due + seconds
+            while not self._stopping:
+                rates = self._rates
+                total = sum(rates.values())
+                due += self._random.expovariate(total) if total else math.inf
+                if await self._woken_before(min(due, end)):
+                    # Poisson arrivals have no memory, so a new rate simply starts from now.
+                    due = self._loop.time()
+                    continue
+                if due >= end:
+                    break
+                [site] = self._random.choices(list(rates), list(rates.values()))
+                if len(in_flight) >= _MAX_IN_FLIGHT:
+                    self._outcomes.append(Outcome(site, "", 0, 0))
+                    continue
+                task = asyncio.create_task(self._request(http, site))
+                in_flight.add(task)
+                task.add_done_callback(in_flight.discard)
+            await asyncio.gather(*in_flight)
+
+    async def _woken_before(self, moment: float) -> bool:
+        try:
+            async with asyncio.timeout_at(moment):
+                await self._wake.wait()
+        except TimeoutError:
+            return False
+        self._wake.clear()
+        return True
+
+    async def _request(self, http: aiohttp.ClientSession, site: str) -> None:
+        began = self._loop.time()
+        try:
+            async with http.post(self._urls[site], data=self._body) as response:
+                await response.read()
+            served_by, status = response.headers.get(SERVING_SITE_HEADER, ""), response.status
+        except (aiohttp.ClientError, TimeoutError):
+            served_by, status = "", 0
+        self._outcomes.append(Outcome(site, served_by, status, self._loop.time() - began))

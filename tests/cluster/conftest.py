@@ -1,0 +1,76 @@
+"""One sandbox serves the whole run. Each test gets it empty, with a namespace of its own."""
+
+import itertools
+from pathlib import Path
+
+import pytest
+
+from edgeplace.sandbox import Sandbox, programs
+from tests.support.cluster import Operator, wait_for
+
+_HERE = Path(__file__).parent
+_OPERATORS = pytest.StashKey[list[Operator]]()
+_numbers = itertools.count(1)
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "refusals: the test expects istiod to refuse something")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.is_relative_to(_HERE):
+            item.add_marker(pytest.mark.cluster)
+            # The first test may have to wait for the control plane to compile, which is not its fault.
+            item.add_marker(pytest.mark.timeout(func_only=True))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.failed:
+        for operator in item.stash.get(_OPERATORS, []):
+            report.sections.append((f"the end of {operator.log_path}", operator.log()[-20_000:]))
+    return report
+
+
+@pytest.fixture(scope="session")
+def sandbox(tmp_path_factory, pytestconfig):
+    with pytestconfig.pluginmanager.getplugin("capturemanager").global_and_fixture_disabled():
+        programs.build()
+    with Sandbox.start(tmp_path_factory.mktemp("sandbox"), empty=True) as running:
+        yield running
+
+
+@pytest.fixture
+def cluster(sandbox, request):
+    """The sandbox, with no nodes, seen from a new namespace. Anything that istiod refuses fails the test."""
+    namespace = f"test-{next(_numbers)}"
+    view = Sandbox(sandbox.directory, namespace)
+    try:
+        view.kubectl("create", "namespace", namespace)
+        wait_for(lambda: view.get("serviceaccount", "default"), interval=0.05)
+        yield view
+        refusals = view.refusals()
+    finally:
+        view.reset()
+    assert not refusals or request.node.get_closest_marker("refusals"), f"istiod refused: {refusals}"
+
+
+@pytest.fixture
+def operator(cluster, request, tmp_path):
+    """Starts operators: `operator("--flag", kubeconfig=path, prometheus=url or None, env={...})`."""
+    started = request.node.stash[_OPERATORS] = []
+
+    def start(*arguments, kubeconfig=cluster.kubeconfig, prometheus=cluster.prometheus, env=None):
+        metrics = ["--prometheus-url", prometheus] if prometheus else []
+        environment = cluster.environment | {"KUBECONFIG": str(kubeconfig)} | (env or {})
+        started.append(
+            Operator([*metrics, *arguments], environment, tmp_path / f"operator-{len(started)}.log")
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
