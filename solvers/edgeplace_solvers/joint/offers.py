@@ -81,7 +81,7 @@ class Offers:
 
     def _offer(self, site: int, order: list[int]) -> Offer:
         spare = order[self.each] if self.odd and len(order) > self.each else None
-        return Offer(site, tuple(order[: self.each]), spare)
+        return Offer(site, tuple(sorted(order[: self.each])), spare)
 
     def _nodes_by_site(self, preference: Floats) -> dict[int, list[int]]:
         """Each site's free slots, best first. Ties go to the current nodes, and then to the roomiest."""

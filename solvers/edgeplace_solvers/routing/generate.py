@@ -1,8 +1,12 @@
 """Random routing problems: sites scattered over a region, with demand that does not match their capacity."""
 
+from dataclasses import replace
+from enum import StrEnum
+
 import numpy as np
 
 from edgeplace_solvers.arrays import Floats
+from edgeplace_solvers.routing.overload import normalise
 from edgeplace_solvers.routing.problem import RoutingProblem, Stage
 
 LAN_LATENCY = 0.2e-3
@@ -40,3 +44,28 @@ def random_routing(
             demand *= utilisation * capacity.sum() / demand.sum()
             chain.append(Stage(demand, capacity, run, 2 * latency, energy))
     return RoutingProblem(tuple(chain))
+
+
+class Demand(StrEnum):
+    WANDERING = "wandering"
+    """Busy spots wander among the sites, under a steady total."""
+    WAVES = "waves"
+    """The total also swings by 30% either way, four times."""
+    STEPS = "steps"
+    """The total and the busy spots jump, about ten times."""
+
+
+def shifting_slots(rng: np.random.Generator, sites: int, slots: int, kind: Demand) -> list[RoutingProblem]:
+    """One service at about half its capacity, under demand that is uneven, shifting and noisy."""
+    (stage,) = random_routing(rng, sites, utilisation=0.5).stages
+    time = np.linspace(0, 1, slots)
+    if kind is Demand.STEPS:
+        spell = np.searchsorted(np.sort(rng.random(10)), time)
+        spots, total = rng.normal(size=(11, sites))[spell], rng.uniform(0.7, 1.3, 11)[spell]
+    else:
+        spots = 1.4 * np.sin(2 * np.pi * (np.outer(time, rng.uniform(1, 5, sites)) + rng.random(sites)))
+        total = 1 + (kind is Demand.WAVES) * 0.3 * np.sin(2 * np.pi * (4 * time + rng.random()))
+    demand = (
+        normalise(np.exp(spots)) * (stage.demand.sum() * total)[:, None] * rng.uniform(0.8, 1.2, spots.shape)
+    )
+    return [RoutingProblem((replace(stage, demand=each),)) for each in demand]

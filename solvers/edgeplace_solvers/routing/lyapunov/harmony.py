@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from edgeplace_solvers.arrays import Bools, Floats, Ints
+from edgeplace_solvers.arrays import Floats, Ints
 from edgeplace_solvers.routing.lyapunov.slot import SINK, SOURCE, Slot
 
 _MEMORY_SIZE = 5
@@ -23,7 +23,7 @@ def search(slot: Slot, roles: Ints, improvisations: int, seed: int) -> tuple[flo
         roles,
         slot.units,
         slot.unit,
-        slot.stranded,
+        slot.must_send,
         slot.edge_cost,
         slot.site_cost,
         slot.load_step,
@@ -38,7 +38,7 @@ def _search(
     roles: Ints,
     units: Ints,
     unit: Floats,
-    stranded: Bools,
+    must_send: Ints,
     edge_cost: Floats,
     site_cost: Floats,
     load_step: Floats,
@@ -85,7 +85,7 @@ def _search(
                 asked += harmony[i]
 
             # Repair scales a source's pitches to what it may send, and rounds their running total.
-            allowed = units[p] if stranded[p] else min(asked, units[p])
+            allowed = min(max(asked, must_send[p]), units[p])
             violation += abs(asked - allowed) * unit[p]
             scale, running, given = allowed / max(asked, 1e-9), 0.5, 0.0
             for i in range(first[p], first[p + 1]):

@@ -1,12 +1,12 @@
 """One service's slot as the paper's searches see it, on the paper's cost model or on a cluster's."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from edgeplace_solvers.arrays import Bools, Floats, Ints
+from edgeplace_solvers.arrays import Floats, Ints
 from edgeplace_solvers.routing.cost import time_at_sites
+from edgeplace_solvers.routing.overload import OVERLOAD
 from edgeplace_solvers.routing.problem import Stage
 
 SOURCE, SINK, ISOLATED = ROLES = 0, 1, 2
@@ -23,6 +23,8 @@ class Slot:
     """Each origin's demand, in the whole units that it can send: requests, or percent."""
     unit: Floats
     """The load that one unit from each origin makes."""
+    must_send: Ints
+    """The units that an origin cannot serve itself: all, if it has no capacity (Theorem 1)."""
     capacity: Floats
     edge_cost: Floats
     """For each unit of load, origin by destination. Infinite where it cannot be sent."""
@@ -30,17 +32,14 @@ class Slot:
     """Sites by loads of 0, 1, 2... times `load_step`. It is linear between and past the entries."""
     load_step: Floats
 
-    @cached_property
-    def stranded(self) -> Bools:
-        """The origins that have demand and no capacity, and so must send all of it away."""
-        return (self.units > 0) & (self.capacity <= 0)
-
     def admissible(self, roles: Ints) -> Ints:
-        """Mend roles to meet Corollary 1: a site with no capacity is a source, with a sink in reach."""
-        roles = np.where(self.capacity > 0, roles, SOURCE)
-        for origin in np.flatnonzero(self.stranded):
-            if not np.isfinite(self.edge_cost[origin, roles == SINK]).any():
-                roles[self.edge_cost[origin].argmin()] = SINK
+        """Mend roles to meet Corollary 1: a site that must send is a source, with a sink in reach."""
+        able = (self.capacity > 0) & (self.must_send == 0)
+        roles = np.where(able, roles, SOURCE)
+        reach = self.edge_cost[self.must_send > 0]
+        for costs in reach[np.isinf(reach[:, roles == SINK]).all(axis=1)]:
+            if np.isinf(costs[roles == SINK]).all() and np.isfinite(costs[able]).any():
+                roles[np.where(able, costs, np.inf).argmin()] = SINK
         return roles
 
 
@@ -49,9 +48,13 @@ def stage_slot(stage: Stage, demand: Floats, energy_price: float) -> Slot:
     load_step = np.where(stage.capacity > 0, np.minimum(stage.capacity, demand.sum()), 1.0) / (
         _LOAD_POINTS - 2
     )
+    units = np.where((demand > 0) & stage.usable.any(axis=1), 100, 0)
+    # The paper's sites take any load. Here, one that cannot serve its own is treated like one with none.
+    kept = OVERLOAD * stage.capacity * stage.usable.diagonal() / np.where(demand > 0, demand, 1.0)
     return Slot(
-        units=np.where((demand > 0) & stage.usable.any(axis=1), 100, 0),
+        units=units,
         unit=demand / 100,
+        must_send=np.ceil(units * np.maximum(1 - kept, 0)).astype(np.int64),
         capacity=stage.capacity,
         edge_cost=stage.edge_cost(energy_price),
         site_cost=time_at_sites(stage, np.outer(np.arange(_LOAD_POINTS), load_step)).T.copy(),
