@@ -39,7 +39,7 @@ class Settings:
     """F, which scales the difference between two individuals."""
     crossover: float = 0.9
     tolerance: float = 1e-4
-    """The search ends after a generation in which no individual gains more than this."""
+    """The search ends after a generation in which no individual gains this much. At 0 it runs them all."""
 
     def __post_init__(self) -> None:
         if self.population < 4:
@@ -61,13 +61,13 @@ def evolve(space: Space, settings: Settings, rng: np.random.Generator, stop: Sto
         if stop():
             break
         trials = space.repair(_trials(population, space.choices, settings, rng))
-        gained = False
+        gain = 0.0
         for index, (new, old) in enumerate(zip(space.fitness(trials), fitness, strict=True)):
             if new <= old:
-                gained |= any(was - now > settings.tolerance for was, now in zip(old, new, strict=True))
+                gain = max(gain, *(was - now for was, now in zip(old, new, strict=True)))
                 population[index], fitness[index] = trials[index], new
         history.append(min(fitness))
-        if not gained:
+        if gain < settings.tolerance:
             break
     return Outcome(population[fitness.index(history[-1])], tuple(history))
 

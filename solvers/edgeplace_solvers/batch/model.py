@@ -76,19 +76,26 @@ def ffd(batch: Batch) -> Schedule:
     return _least_loaded(batch, _longest_first(batch).tolist())
 
 
-def ffdde(batch: Batch, settings: Settings | None = None, *, seed: int = 0) -> Schedule:
-    """A schedule no less fit than `ffd` gives."""
-    outcome = evolve(MachineSpace(batch), settings or Settings(), np.random.default_rng(seed))
+def ffdde(
+    batch: Batch, settings: Settings | None = None, *, seed: int = 0, limit: float | None = None
+) -> Schedule:
+    """Differential evolution from the `ffd` schedule.
+
+    A machine with more than `limit` seconds of work is overloaded, and its tasks go to the least loaded. The
+    default is the `ffd` schedule's makespan, and the result is then no less fit than that schedule.
+    """
+    outcome = evolve(MachineSpace(batch, limit), settings or Settings(), np.random.default_rng(seed))
     return batch.schedule(outcome.genes)
 
 
 class MachineSpace:
-    """A batch for the search. A machine is overloaded if it ends after the FFD schedule does."""
+    """A batch as the search sees it."""
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: Batch, limit: float | None = None) -> None:
         self.choices = len(batch.speed)
         self._batch = batch
         self._greedy = ffd(batch)
+        self._limit = self._greedy.makespan if limit is None else limit
         self._longest_first = _longest_first(batch)
 
     def first_fits(self) -> Ints:
@@ -100,7 +107,7 @@ class MachineSpace:
         for machines in repaired:
             busy = self._batch.busy_seconds(machines)
             loads = busy.tolist()
-            for overloaded in np.flatnonzero(busy > self._greedy.makespan).tolist():
+            for overloaded in np.flatnonzero(busy > self._limit).tolist():
                 for task in self._longest_first[machines[self._longest_first] == overloaded].tolist():
                     loads[overloaded] -= demand[task] / speed[overloaded]
                     machines[task] = _add_to_least(loads, demand[task], speed)

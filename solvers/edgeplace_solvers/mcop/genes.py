@@ -55,6 +55,9 @@ class Genetics:
                         ready.append(successor)
         return np.array(order)
 
+    def offspring(self, one: Plan, other: Plan, rng: np.random.Generator) -> Plan:
+        return self.mutate(self.cross(one, other, rng), rng)
+
     def cross(self, one: Plan, other: Plan, rng: np.random.Generator) -> Plan:
         """Each application takes `other`'s genes up to a cut. The remaining tasks keep `one`'s order."""
         cuts = rng.random((2, len(self._sizes))) * self._sizes

@@ -38,7 +38,7 @@ class _PlanSpace:
         return plans
 
     def breed(self, one: Plan, other: Plan, rng: np.random.Generator) -> Plan:
-        return self.scheduler.genetics.mutate(self.scheduler.genetics.cross(one, other, rng), rng)
+        return self.scheduler.genetics.offspring(one, other, rng)
 
     def objectives(self, genome: Plan) -> tuple[float, float]:
         return self.scheduler.schedule(genome, dvfs=self.dvfs).objectives

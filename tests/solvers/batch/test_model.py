@@ -31,6 +31,7 @@ def test_repair_unloads_only_overloaded_machines():
     kept, spread = MachineSpace(batch).repair(np.array([greedy.machines, np.zeros(30, dtype=int)]))
     assert (kept == greedy.machines).all()
     assert batch.schedule(spread).makespan < 1.2 * greedy.makespan
+    assert not MachineSpace(batch, limit=np.inf).repair(np.zeros((1, 30), dtype=int)).any()
 
 
 def test_the_first_population_holds_the_ffd_schedule():
@@ -52,6 +53,7 @@ def test_the_search_ends_when_nothing_gains_or_when_told_to():
     rng = np.random.default_rng(0)
     history = evolve(MachineSpace(SMALL), Settings(), rng).history
     assert 1 < len(history) < 100
+    assert len(evolve(MachineSpace(SMALL), Settings(4, tolerance=0), rng).history) == 101
     assert list(history) == sorted(history, reverse=True)
     assert len(evolve(MachineSpace(SMALL), Settings(), rng, stop=lambda: True).history) == 1
 
