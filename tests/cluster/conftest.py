@@ -23,7 +23,8 @@ def pytest_collection_modifyitems(items):
         if item.path.is_relative_to(_HERE):
             item.add_marker(pytest.mark.cluster)
             # The first test may have to wait for the control plane to compile, which is not its fault.
-            item.add_marker(pytest.mark.timeout(func_only=True))
+            if not item.get_closest_marker("timeout"):
+                item.add_marker(pytest.mark.timeout(func_only=True))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -26,10 +26,12 @@ _output = click.option(
 
 
 @click.group("sandbox")
-def command() -> None:
+@click.pass_context
+def command(context: click.Context) -> None:
     """Run a real local cluster, with no containers."""
     # So that being told to end cleans up, as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    context.call_on_close(lambda: signal.signal(signal.SIGTERM, previous))
 
 
 @command.command()

@@ -140,8 +140,12 @@ class Istiod:
         while True:
             await self._stale.wait()
             self._stale.clear()
-            if self._proxies:
-                await self._push()
+            try:
+                if self._proxies:
+                    await self._push()
+            except Exception:
+                # One rule that cannot be translated must not take the user's cluster with it.
+                _log.exception("the proxies keep their last configuration")
             await asyncio.sleep(_DEBOUNCE_SECONDS)
 
     async def _push(self) -> None:

@@ -1,0 +1,179 @@
+"""The istiod stand-in and the stand-in pods, with real requests through real Envoys."""
+
+import pytest
+
+from edgeplace.errors import InputError
+from edgeplace.sandbox.manifest import ZONE
+from tests.support import manifests as m
+from tests.support.cluster import metric, pods, wait_for, wait_for_rollout, wait_until_equal
+
+SITES = ("harbour", "ridge", "valley")
+OUTLIERS = {"consecutive5xxErrors": 1, "baseEjectionTime": "1m", "maxEjectionPercent": 100}
+
+
+def pods_at(site, service="web", **behaviour):
+    """A Deployment of one pod at a site, behind a Service that may have others."""
+    annotations = {f"sandbox.edgeplace.dev/{key.replace('_', '-')}": text for key, text in behaviour.items()}
+    manifest = m.deployment(f"{service}-{site}", cpu="1", annotations=annotations, nodeSelector={ZONE: site})
+    manifest["spec"]["template"]["metadata"]["labels"]["service"] = service
+    return manifest
+
+
+def deploy(cluster, *deployments):
+    names = {each["spec"]["template"]["metadata"]["labels"]["service"] for each in deployments}
+    services = [m.service(name) for name in names]
+    for service in services:
+        service["spec"]["selector"] = {"service": service["metadata"]["name"]}
+    cluster.apply([m.node(f"{site}-1") for site in SITES], services, deployments)
+    wait_for_rollout(cluster, *(each["metadata"]["name"] for each in deployments))
+
+
+def distribute(outliers=None, **weights_by_origin):
+    entries = [
+        {"from": f"north/{origin}/*", "to": {f"north/{site}/*": weight for site, weight in weights.items()}}
+        for origin, weights in weights_by_origin.items()
+    ]
+    policy = {"loadBalancer": {"localityLbSetting": {"distribute": entries}}}
+    return m.destination_rule(
+        "web", host="web", trafficPolicy=policy | ({"outlierDetection": outliers} if outliers else {})
+    )
+
+
+def send(cluster, *origins, service="web", rate=100, seconds=2, **options):
+    return cluster.load(service, dict.fromkeys(origins, rate), seconds=seconds, **options).wait()
+
+
+def shares(report):
+    assert report.failures == 0
+    return {site: pytest.approx(count / report.requests, abs=0.03) for site, count in report.served.items()}
+
+
+@pytest.fixture
+def web(cluster):
+    deploy(cluster, *map(pods_at, SITES))
+
+
+def test_envoy_follows_each_origins_weights_as_they_change(cluster, web):
+    assert set(send(cluster, "harbour").served) == set(SITES)
+
+    cluster.apply(distribute(harbour={"harbour": 70, "ridge": 30}, ridge={"valley": 100}))
+    report = send(cluster, "harbour", "ridge")
+    assert shares(report.origin("harbour")) == {"harbour": 0.7, "ridge": 0.3}
+    assert shares(report.origin("ridge")) == {"valley": 1}
+
+    cluster.apply(distribute(harbour={"harbour": 10, "valley": 90}))
+    assert shares(send(cluster, "harbour")) == {"harbour": 0.1, "valley": 0.9}
+
+
+def test_only_a_listed_site_takes_over_from_an_empty_one(cluster, web):
+    cluster.apply(distribute(harbour={"harbour": 99, "ridge": 1}, valley={"harbour": 100}))
+    cluster.kubectl("delete", "deployment", "web-harbour", "--cascade=foreground")
+    report = send(cluster, "harbour", "valley", seconds=1)
+    assert shares(report.origin("harbour")) == {"ridge": 1}
+    assert {outcome.status for outcome in report.origin("valley").outcomes} == {503}
+
+
+def test_outlier_detection_ejects_a_lost_nodes_pod_before_kubernetes_knows(cluster, web):
+    cluster.apply(distribute(OUTLIERS, harbour={"harbour": 99, "ridge": 1}))
+    assert send(cluster, "harbour", seconds=1).served["harbour"] > 50
+    cluster.stop_api_server()
+    cluster.stop_node("harbour-1")
+    report = send(cluster, "harbour")
+    assert set(report.served) == {"ridge"}
+    assert report.failures < report.requests / 4
+
+
+def test_subsets_and_source_labels_steer_by_origin(cluster, web):
+    def route(**weights):
+        return [
+            {"destination": {"host": "web", "subset": site}, "weight": weight}
+            for site, weight in weights.items()
+        ]
+
+    subsets = [{"name": site, "labels": {ZONE: site}} for site in SITES]
+    http = [
+        {"match": [{"sourceLabels": {ZONE: "harbour"}}], "route": route(harbour=0, ridge=50, valley=50)},
+        {"match": [{"sourceLabels": {ZONE: "ridge"}}], "route": route(undefined=100)},
+        {"route": route(harbour=100)},
+    ]
+    virtual_service = m.destination_rule("web", hosts=["web"], http=http) | {"kind": "VirtualService"}
+    cluster.apply(m.destination_rule("web", host="web", subsets=subsets), virtual_service)
+    report = send(cluster, *SITES, rate=50)
+    assert set(report.origin("harbour").served) == {"ridge", "valley"}
+    assert {outcome.status for outcome in report.origin("ridge").outcomes} == {503}
+    assert shares(report.origin("valley")) == {"harbour": 1}
+
+
+@pytest.mark.refusals
+def test_a_refused_rule_is_reported_and_the_earlier_one_stands(cluster, web):
+    balanced = {"loadBalancer": {"simple": "ROUND_ROBIN"}}
+    cluster.apply(m.destination_rule("web", host="web", trafficPolicy=balanced))
+    assert cluster.refusals() == []
+    cluster.apply(distribute(harbour={"harbour": 70, "ridge": 0}))
+    [refusal] = cluster.refusals()
+    assert f"DestinationRule {cluster.namespace}/web" in refusal
+    assert "total 70, not 100" in refusal
+    assert shares(send(cluster, "harbour")) == dict.fromkeys(SITES, 1 / 3)
+
+
+def test_a_rollout_under_load_loses_no_request(cluster):
+    deploy(cluster, pods_at("harbour", cycles="20M"))
+    [old] = pods(cluster, "web-harbour")
+    with cluster.load("web", {"harbour": 40}) as load:
+        cluster.kubectl("rollout", "restart", "deployment/web-harbour")
+        wait_for(lambda: cluster.get("pod", old["metadata"]["name"]) is None)
+        load.take()
+        wait_for(lambda: load.take().served)
+    assert load.report().failures == 0
+
+
+def test_a_pod_queues_and_a_link_delays(cluster):
+    deploy(cluster, pods_at("harbour", cycles="100M", service_time="constant"))
+    cluster.set_link("harbour", "ridge", 0.1)
+    assert 0.05 <= min(send(cluster, "harbour", rate=5).latencies) < 0.25
+    assert min(send(cluster, "ridge", rate=5).latencies) >= 0.25
+
+    # Twice what the pod can serve: the last request waits for all the work of the others.
+    overload = send(cluster, "harbour", rate=40)
+    assert max(overload.latencies) >= overload.requests * 0.05 - 2.5 > 0.5
+
+
+def test_rates_change_while_a_load_runs(cluster, web):
+    with cluster.load("web", {"harbour": 50}) as load:
+        wait_for(lambda: load.report().requests)
+        load.set_rates({"ridge": 50})
+        wait_until_equal(lambda: {outcome.origin for outcome in load.take().outcomes}, {"ridge"})
+
+
+def test_a_chain_is_counted_at_both_ends_under_istios_names(cluster):
+    front = pods_at("ridge", calls="[{service: db, size: 2k, perRequest: 2}]", response_size="300")
+    deploy(cluster, front, pods_at("valley", "db", cycles="20M", service_time="constant"))
+    report = send(cluster, "harbour", rate=20, size=1000)
+    count = report.requests
+    assert shares(report) == {"ridge": 1}
+
+    def by_hop(name):
+        labels = ("reporter", "node", "source_workload", "destination_workload", "destination_service_name")
+        return {tuple(series[label] for label in labels): value for series, value in cluster.query(name)}
+
+    def expected(first, second):
+        return {
+            ("source", "harbour-1", "istio-ingressgateway", "web-ridge", "web"): first,
+            ("destination", "ridge-1", "istio-ingressgateway", "web-ridge", "web"): first,
+            ("source", "ridge-1", "web-ridge", "db-valley", "db"): second,
+            ("destination", "valley-1", "web-ridge", "db-valley", "db"): second,
+        }
+
+    wait_until_equal(lambda: by_hop('istio_requests_total{response_code="200"}'), expected(count, 2 * count))
+    assert by_hop("istio_request_bytes_sum") == expected(1000 * count, 4000 * count)
+    assert by_hop("istio_response_bytes_sum") == expected(300 * count, 0)
+    assert by_hop('istio_request_duration_milliseconds_bucket{le="+Inf"}') == expected(count, 2 * count)
+    assert min(by_hop("istio_request_duration_milliseconds_sum").values()) >= 2 * 10 * count
+    assert metric(cluster, 'sum(node_cpu_seconds_total{node="valley-1",mode="user"})') > 0.01 * count
+
+
+def test_a_load_names_the_site_or_service_that_is_missing(cluster, web):
+    with pytest.raises(InputError, match="no node is at site 'moor'; the sites are: harbour, ridge, valley"):
+        cluster.load("web", {"moor": 1})
+    with pytest.raises(InputError, match="no Service 'shop'"):
+        cluster.load("shop", {"harbour": 1})
