@@ -8,6 +8,7 @@ import numpy as np
 from edgeplace_solvers.arrays import Floats, Ints
 from edgeplace_solvers.budget import HIGHEST_PRICE, price_scale
 from edgeplace_solvers.routing.cost import evaluate
+from edgeplace_solvers.routing.lyapunov.imitation import RouterModel
 from edgeplace_solvers.routing.lyapunov.slot import Slot, stage_slot
 from edgeplace_solvers.routing.optimum import optimal_shares
 from edgeplace_solvers.routing.overload import Sharing, normalise, share_by_capacity
@@ -16,9 +17,12 @@ from edgeplace_solvers.routing.rounding import round_weights
 
 ALGORITHMS = ("auto", "lyapunov-hs", "lyapunov-il")
 
+_IMITATOR_IMPROVISATIONS = 3000
+"""Its one harmony search can afford to be longer than each of the swarm's 300."""
+
 
 def route(
-    problem: RoutingProblem, algorithm: str = "auto", *, seed: int = 0, model: object = None
+    problem: RoutingProblem, algorithm: str = "auto", *, seed: int = 0, model: RouterModel | None = None
 ) -> Routing:
     """Whole-percent weights for every stage. The same problem and seed give the same weights.
 
@@ -26,16 +30,11 @@ def route(
     """
     if algorithm not in ALGORITHMS:
         raise ValueError(f"unknown routing algorithm {algorithm!r}: choose from {', '.join(ALGORITHMS)}")
-    if algorithm == "lyapunov-il":
-        raise NoModelError("no router model was given")
     sharings = share_by_capacity(problem)
     if algorithm == "auto":
         shares = optimal_shares(problem, sharings)
     else:
-        from edgeplace_solvers.routing.lyapunov import swarm
-
-        rng = np.random.default_rng(seed)
-        shares = _stage_by_stage(problem, sharings, lambda slot: swarm.schedule(slot, rng))
+        shares = _stage_by_stage(problem, sharings, _lyapunov(algorithm, np.random.default_rng(seed), model))
     weights, overloaded = round_weights(problem, shares, sharings, descend=algorithm == "auto")
     return Routing(weights, evaluate(problem, weights), overloaded)
 
@@ -49,6 +48,23 @@ def warm_up() -> None:
     """Compile the harmony search, which `lyapunov-hs` and `lyapunov-il` use. `auto` compiles nothing."""
     one, square = np.ones(2), np.ones((2, 2))
     route(RoutingProblem((Stage(one, 4 * one, one, square, square),)), "lyapunov-hs")
+
+
+def _lyapunov(algorithm: str, rng: np.random.Generator, model: RouterModel | None) -> Callable[[Slot], Ints]:
+    if algorithm == "lyapunov-il" and model is None:
+        raise NoModelError(
+            "no router model was given: make one with `edgeplace train`, and pass --router-model"
+        )
+    from edgeplace_solvers.routing.lyapunov import harmony, swarm
+
+    def schedule(slot: Slot) -> Ints:
+        if algorithm == "lyapunov-il" and model is not None:
+            return harmony.search(
+                slot, model.roles(slot), _IMITATOR_IMPROVISATIONS, int(rng.integers(2**31))
+            )[1]
+        return swarm.schedule(slot, rng)
+
+    return schedule
 
 
 def _stage_by_stage(

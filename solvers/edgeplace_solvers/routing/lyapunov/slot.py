@@ -62,7 +62,7 @@ def stage_slot(stage: Stage, demand: Floats, energy_price: float) -> Slot:
     )
 
 
-def roles_of(sent: Ints | Floats) -> Ints:
+def roles_of(sent: Floats) -> Ints:
     """The role that each site plays in a schedule, by whether it sends more than it takes."""
     balance = sent.sum(axis=0) - sent.sum(axis=1)
     noise = 1e-4 * sent.sum() / len(sent)

@@ -16,9 +16,9 @@ _INERTIA, _OWN_PULL, _SWARM_PULL = 0.4, 0.3, 0.3
 class Effort:
     """How long to search. The paper gives no values."""
 
-    particles: int = 10
-    iterations: int = 10
-    improvisations: int = 600
+    particles: int = 20
+    iterations: int = 15
+    improvisations: int = 200
 
     @property
     def evaluations(self) -> int:
