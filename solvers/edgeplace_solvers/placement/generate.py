@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-import networkx as nx
 import numpy as np
 
 from edgeplace_solvers.arrays import Floats
@@ -21,6 +20,8 @@ from edgeplace_solvers.placement.problem import (
 
 GIGA = 1e9
 CORES = 4
+CYCLES = (1e6, 100e6)
+"""The least and the most work in a request to one service."""
 WATTS_PER_CUBIC_HERTZ = (0.5e-27, 1.5e-27)
 """The range of the device factor in power = factor x frequency^3, around the paper's 1e-27."""
 EDGE_LINK = (1e-3, 8 / 2e9)
@@ -83,7 +84,7 @@ def random_dag(rng: np.random.Generator, services: int) -> Dag:
         later = np.arange(tail + 1, min(services, tail + 2 + services // 3))
         fan_out = min(len(later), 1 + int(rng.random() < 0.2))
         edges |= {(tail, int(head)) for head in rng.choice(later, fan_out, replace=False)}
-    cycles = np.clip(rng.lognormal(np.log(10e6), 0.9, services), 1e6, 100e6)
+    cycles = np.clip(rng.lognormal(np.log(10e6), 0.9, services), *CYCLES)
     return Dag(tuple(cycles.tolist()), tuple(sorted(edges)))
 
 
@@ -129,6 +130,8 @@ def random_app(
 
 
 def _edge_links(rng: np.random.Generator, sites: int, topology: Topology) -> Sequence[tuple[int, int]]:
+    import networkx as nx
+
     seed = int(rng.integers(2**31))
     if topology is Topology.BARABASI_ALBERT and sites > 2:
         return list(nx.barabasi_albert_graph(sites, 2, seed=seed).edges)

@@ -36,6 +36,16 @@ def place(
     return placement
 
 
+def warm_up() -> None:
+    """Load the compiled search now, rather than in the first `place` that needs it.
+
+    This takes about ten seconds after an install, and under one from then on.
+    """
+    from edgeplace_solvers.placement.search.race import load_kernel
+
+    load_kernel()
+
+
 def _validate(problem: PlacementProblem) -> None:
     for service in problem.services:
         if service.fixed and not service.current:

@@ -14,6 +14,8 @@ from edgeplace_solvers.placement.graph import graph_of
 from edgeplace_solvers.placement.memo import per_problem
 from edgeplace_solvers.placement.problem import Flow, Pattern, PlacementProblem
 
+Sites = int | Ints | slice
+
 
 @dataclass(frozen=True)
 class Wait:
@@ -51,7 +53,7 @@ def waits_of(problem: PlacementProblem) -> Waits:
     return Waits(graph.order[::-1], tuple(map(tuple, waits)), roots, np.add)
 
 
-def crossing(problem: PlacementProblem, flow: Flow, tail: Ints | slice, head: Ints | slice) -> Floats:
+def crossing(problem: PlacementProblem, flow: Flow, tail: Sites, head: Sites) -> Floats:
     """A flow's seconds between different nodes at these sites, with the response in Calls."""
     latency, per_byte = problem.network.latency, problem.network.seconds_per_byte
     seconds: Floats = latency[tail, head] + flow.size * per_byte[tail, head]
