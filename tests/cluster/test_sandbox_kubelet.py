@@ -170,3 +170,19 @@ def test_a_cluster_that_outgrows_brisk_leases_keeps_its_nodes(cluster):
     wait_for(lambda: cluster.status()["processes"]["kube-controller-manager"] not in (before, None))
     wait_for_rollout(cluster, "web")
     stays(lambda: len(nodes_of(cluster, "web")) == 60, 16, interval=2)
+
+
+def test_each_deletion_of_a_reset_has_its_own_version_so_a_resumed_watch_misses_none(cluster):
+    cluster.apply([m.node(f"harbour-{number}") for number in range(3)])
+    version = json.loads(cluster.kubectl("get", "--raw", "/api/v1/nodes").stdout)["metadata"][
+        "resourceVersion"
+    ]
+    cluster.reset()
+    watch = cluster.kubectl(
+        "get", "--raw", f"/api/v1/nodes?watch=true&timeoutSeconds=2&resourceVersion={version}"
+    )
+    events = map(json.loads, watch.stdout.splitlines())
+    assert (
+        len({each["object"]["metadata"]["resourceVersion"] for each in events if each["type"] == "DELETED"})
+        == 3
+    )

@@ -62,7 +62,8 @@ class Contents:
         for _ in range(_MAX_SWEEPS):
             stored = await self._etcd.revisions()
             strays = [key for key, revision in stored.items() if not self._is_fresh(key, revision)]
-            await self._etcd.delete(strays)
+            # Pods go last, when nothing is left to replace them.
+            await self._etcd.delete(sorted(strays, key=lambda key: key.startswith("/registry/pods/")))
             if all(key.startswith("/registry/events/") for key in strays):
                 break
             await asyncio.sleep(0.2)

@@ -26,7 +26,6 @@ class Etcd:
             f"--initial-advertise-peer-urls={self._peer_url}",
             f"--initial-cluster=default={self._peer_url}",
             "--unsafe-no-fsync",
-            "--max-txn-ops=1000",
             "--log-level=error",
         ]
         await self._supervisor.start("etcd", flags)
@@ -40,9 +39,9 @@ class Etcd:
         return {base64.b64decode(entry["key"]).decode(): entry["mod_revision"] for entry in found["kvs"]}
 
     async def delete(self, keys: Iterable[str]) -> None:
-        deletions = [{"request_delete_range": {"key": _encoded(key)}} for key in keys]
-        for first in range(0, len(deletions), 1000):
-            await self._call("txn", success=deletions[first : first + 1000])
+        """One revision each. A watch that resumed within a shared revision would miss the rest of it."""
+        for key in keys:
+            await self._call("deleterange", key=_encoded(key))
 
     async def compact(self) -> None:
         """Move past every revision that a client may have seen, and forget them all."""
