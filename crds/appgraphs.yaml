@@ -514,6 +514,24 @@ spec:
                   - rateFrom
                   type: object
                 type: array
+              sizes:
+                description: The sizes that were learnt from Prometheus.
+                items:
+                  description: The measured sizes of a flow that declares none.
+                  properties:
+                    flow:
+                      description: The flow's ends, as `from>to`.
+                      type: string
+                    size:
+                      type: number
+                      description: Bytes a request.
+                    responseSize:
+                      type: number
+                      description: Bytes a response.
+                  required:
+                  - flow
+                  type: object
+                type: array
               weights:
                 additionalProperties:
                   additionalProperties:
@@ -526,6 +544,9 @@ spec:
               predictedLatency:
                 type: string
                 description: The cost model's latency for the plan.
+              currentLatency:
+                type: string
+                description: 'Recommend only: the cost model''s latency for the pods as they run now.'
               observedLatency:
                 type: string
                 description: Mean response time of the sources' requests, as Istio measures it.
@@ -572,12 +593,33 @@ spec:
                       description: When it was written.
                       format: date-time
                       type: string
-                    generation:
-                      description: The workload's generation before the write.
-                      type: integer
                   required:
                   - service
                   - reason
+                  - time
+                  type: object
+                type: array
+              takeovers:
+                description: Recent first writes to users' objects, kept to notice a fight with another controller.
+                items:
+                  description: A write to a user's object that lacked edgeplace's edit. A run of them means a fight.
+                  properties:
+                    target:
+                      description: The object's kind and name.
+                      type: string
+                    generation:
+                      description: Its generation before the write.
+                      type: integer
+                    content:
+                      description: A digest of the user's part, which tells a new release from a revert.
+                      type: string
+                    time:
+                      description: When it was written.
+                      format: date-time
+                      type: string
+                  required:
+                  - target
+                  - generation
                   - time
                   type: object
                 type: array

@@ -142,6 +142,9 @@ spec:
               energyPrice:
                 description: The seconds of latency that the apps now give up to save a joule.
                 type: number
+              priceScale:
+                description: The price at which the apps' time and energy weigh the same. V is derived from it.
+                type: number
               accountedSeconds:
                 description: How much time `averagePower` covers.
                 type: number

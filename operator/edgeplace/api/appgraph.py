@@ -188,5 +188,5 @@ class AppGraphSpec(Spec):
     @property
     def vertex_names(self) -> list[str]:
         """In the solvers' order: services, sources, sinks."""
-        groups = (self.services, self.sources, self.sinks)
-        return [vertex.name for group in groups for vertex in group]
+        vertices: list[Service | Source | Sink] = [*self.services, *self.sources, *self.sinks]
+        return [vertex.name for vertex in vertices]

@@ -23,9 +23,10 @@ def graph_problems(spec: AppGraphSpec) -> Iterator[Problem]:
 
 def _repeats(spec: AppGraphSpec) -> Iterator[Problem]:
     services = list(enumerate(spec.services))
-    groups = (("services", spec.services), ("sources", spec.sources), ("sinks", spec.sinks))
+    sizes = {"services": len(spec.services), "sources": len(spec.sources), "sinks": len(spec.sinks)}
+    name_fields = [f"spec.{key}[{i}].name" for key, size in sizes.items() for i in range(size)]
     unique = (
-        [(f"spec.{key}[{i}].name", vertex.name) for key, group in groups for i, vertex in enumerate(group)],
+        list(zip(name_fields, spec.vertex_names, strict=True)),
         [(f"spec.services[{i}].workload", f"{s.workload.kind}/{s.workload_name}") for i, s in services],
         [(f"spec.services[{i}].route", s.routed_service) for i, s in services if s.routed_service],
     )

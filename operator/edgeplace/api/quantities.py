@@ -43,9 +43,8 @@ class Dimension:
         if len(text) > MAX_LENGTH or not re.fullmatch(self.pattern, text):
             units = ", ".join(filter(None, self.units))
             floor = " above zero" if self.positive else ""
-            raise ValueError(
-                f"{text[:MAX_LENGTH]!r} is not {self.noun}{floor}: write it like {self.example} (units: {units})"
-            )
+            advice = f"write it like {self.example} (units: {units})"
+            raise ValueError(f"{text[:MAX_LENGTH]!r} is not {self.noun}{floor}: {advice}")
         # Decimal, so that 1.1ms and 1100us are the same float.
         terms = re.findall(self._term, text)
         return float(sum(Decimal(number) * Decimal(str(self.units[unit])) for number, unit in terms))

@@ -1,8 +1,8 @@
 """EdgeSite: a place, its hardware, its links and its power supply."""
 
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from edgeplace.api.base import Labels, Name, Spec, keyed_by
 from edgeplace.api.quantities import Bandwidth, Capacity, Duration, Energy, Frequency, Power, Share, written
@@ -24,12 +24,6 @@ class Hardware(Spec):
     sharing_overhead: float = Field(default=0, ge=0, le=100)
     """With c of an app's services on a node, each runs 1 + sharingOverhead x ln c times slower."""
 
-    @model_validator(mode="after")
-    def _check_power(self) -> Self:
-        if self.max_power is not None and self.max_power < (self.idle_power or 0):
-            raise ValueError("maxPower is below idlePower")
-        return self
-
 
 class Lan(Spec):
     """The network between the site's own nodes, sources and sinks."""
@@ -45,7 +39,7 @@ class Link(Spec):
     """The other site: an EdgeSite, or a zone."""
     latency: Duration = written("10ms", "One-way latency.")
     bandwidth: Bandwidth = written("100Mbps", "Bandwidth.")
-    energy_per_gb: Energy = Field(default="0J", validate_default=True, alias="energyPerGB")  # type: ignore[assignment]
+    energy_per_gb: Energy = Field(default="0J", validate_default=True, alias="energyPerGB")
     """Energy to carry a gigabyte."""
 
 

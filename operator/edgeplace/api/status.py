@@ -82,12 +82,23 @@ class SourceStatus(Report):
     """Where `rate` came from."""
 
 
+class LearntSizes(Report):
+    """The measured sizes of a flow that declares none."""
+
+    flow: str
+    """The flow's ends, as `from>to`."""
+    size: float | None = None
+    """Bytes a request."""
+    response_size: float | None = None
+    """Bytes a response."""
+
+
 class Move(Report):
     """One write of a workload's placement."""
 
     service: str
     """The service."""
-    origin: tuple[str, ...] = Field(default=(), alias="from")
+    origin: tuple[str, ...] = Field(default=(), validation_alias="from", serialization_alias="from")
     """The nodes that it ran on."""
     to: tuple[str, ...] = ()
     """The nodes that it was sent to."""
@@ -95,8 +106,19 @@ class Move(Report):
     """The cause, in one word."""
     time: Time
     """When it was written."""
-    generation: int = 0
-    """The workload's generation before the write."""
+
+
+class Takeover(Report):
+    """A write to a user's object that lacked edgeplace's edit. A run of them means a fight."""
+
+    target: str
+    """The object's kind and name."""
+    generation: int
+    """Its generation before the write."""
+    content: str = ""
+    """A digest of the user's part, which tells a new release from a revert."""
+    time: Time
+    """When it was written."""
 
 
 class AppGraphStatus(Status):
@@ -106,10 +128,14 @@ class AppGraphStatus(Status):
     """Where each service runs, and why."""
     sources: tuple[SourceStatus, ...] = ()
     """The demand that was planned with."""
+    sizes: tuple[LearntSizes, ...] = ()
+    """The sizes that were learnt from Prometheus."""
     weights: dict[str, dict[str, dict[str, int]]] = {}
     """Whole percent, by service, origin site and destination site."""
     predicted_latency: Seconds | None = None
     """The cost model's latency for the plan."""
+    current_latency: Seconds | None = None
+    """Recommend only: the cost model's latency for the pods as they run now."""
     observed_latency: Seconds | None = None
     """Mean response time of the sources' requests, as Istio measures it."""
     energy_per_request: Joules | None = None
@@ -121,6 +147,8 @@ class AppGraphStatus(Status):
     online: OnlineStatus | None = None
     moves: tuple[Move, ...] = ()
     """The last moves, oldest first."""
+    takeovers: tuple[Takeover, ...] = ()
+    """Recent first writes to users' objects, kept to notice a fight with another controller."""
 
     def service(self, name: str) -> ServiceStatus:
         return next((service for service in self.services if service.name == name), ServiceStatus(name=name))
@@ -179,6 +207,8 @@ class EnergyBudgetStatus(Status):
     """The virtual queue: energy spent beyond the budget and not yet saved again."""
     energy_price: float = 0
     """The seconds of latency that the apps now give up to save a joule."""
+    price_scale: float = 0
+    """The price at which the apps' time and energy weigh the same. V is derived from it."""
     accounted_seconds: float = 0
     """How much time `averagePower` covers."""
     updated_at: Time | None = None

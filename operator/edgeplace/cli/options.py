@@ -1,0 +1,110 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from edgeplace.decide.context import Settings
+    from edgeplace.observe.metrics import MetricsReader
+    from edgeplace.observe.prometheus import Prometheus
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+class Seconds(click.ParamType):
+    name = "duration"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        from edgeplace.api.quantities import PERIOD
+
+        try:
+            return value if isinstance(value, float) else PERIOD.parse(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def setting(flag: str, *names: str, **more: Any) -> Callable[[Command], Command]:
+    """An option that can also be given as EDGEPLACE_ and its name."""
+    variable = "EDGEPLACE_" + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
+    return click.option(flag, *names, envvar=variable, show_envvar=True, show_default=True, **more)
+
+
+def together(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+files_option = click.option(
+    "-f",
+    "--filename",
+    "files",
+    multiple=True,
+    type=click.Path(path_type=Path, allow_dash=True),
+    help="A file or folder of manifests, or - for standard input. Repeat it for more.",
+)
+cluster_option = click.option(
+    "--cluster", is_flag=True, help="Lay the files over the current cluster, as if they had been applied."
+)
+namespace_option = click.option(
+    "-n", "--namespace", default="default", show_default=True, help="The namespace of what names none."
+)
+
+prometheus_options = together(
+    setting("--prometheus-url", metavar="URL", help="Without it, declared values are used."),
+    setting("--prometheus-token-file", type=FILE, help="A bearer token, read again for each query."),
+    setting("--prometheus-ca-file", type=FILE, help="The CA that signed Prometheus' certificate."),
+    setting("--prometheus-timeout", type=Seconds(), default="5s", help="For each query."),
+    setting("--rate-window", type=Seconds(), default="1m", help="What rates are averaged over."),
+    setting("--queries", type=FILE, help="A YAML mapping of PromQL to use in place of the defaults."),
+)
+
+decision_options = together(
+    setting(
+        "--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="The same seed gives the same plan."
+    ),
+    setting("--time-limit", type=Seconds(), default="10s", help="The longest that one placement may take."),
+    setting("--router-model", type=FILE, help="A model from `edgeplace train`, for lyapunov-il."),
+    setting("--cluster-domain", default="cluster.local", help="The cluster's DNS domain."),
+    setting("--istio-namespace", default="istio-system", help="Istio's root namespace."),
+)
+
+
+def prometheus_from(options: dict[str, Any]) -> "Prometheus | None":
+    if not options["prometheus_url"]:
+        return None
+    from edgeplace.observe.prometheus import Prometheus, PrometheusSettings
+
+    parts = (options[f"prometheus_{part}"] for part in ("url", "token_file", "ca_file", "timeout"))
+    return Prometheus(PrometheusSettings(*parts))
+
+
+def metrics_from(options: dict[str, Any]) -> "MetricsReader | None":
+    if (prometheus := prometheus_from(options)) is None:
+        return None
+    from edgeplace.observe.metrics import MetricsReader
+    from edgeplace.observe.queries import load_queries
+
+    return MetricsReader(prometheus, load_queries(options["queries"], options["rate_window"]))
+
+
+def settings_from(options: dict[str, Any], **more: Any) -> "Settings":
+    from edgeplace.decide.context import Settings
+
+    if path := options["router_model"]:
+        from edgeplace.models import load
+
+        more["router_model"] = load(path)
+    return Settings(
+        seed=options["seed"],
+        cluster_domain=options["cluster_domain"],
+        istio_namespace=options["istio_namespace"],
+        **more,
+    )

@@ -1,0 +1,109 @@
+"""`edgeplace plan`."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from edgeplace.api.appgraph import OBJECTIVES, PLACEMENT_ALGORITHMS
+from edgeplace.cli.options import (
+    cluster_option,
+    decision_options,
+    files_option,
+    namespace_option,
+    prometheus_options,
+)
+from edgeplace.errors import InputError, UnavailableError
+
+if TYPE_CHECKING:
+    from edgeplace.decide.loop import Plan
+
+_OUTPUT_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command("plan")
+@files_option
+@cluster_option
+@namespace_option
+@click.option(
+    "-o", "--output", type=click.Choice(["table", "json", "yaml"]), default="table", show_default=True
+)
+@click.option("--algorithm", type=click.Choice(PLACEMENT_ALGORITHMS), help="Plan afresh with this algorithm.")
+@click.option(
+    "--objective", type=click.Choice(OBJECTIVES, case_sensitive=False), help="Plan afresh for this objective."
+)
+@click.option(
+    "--pareto",
+    is_flag=True,
+    help="Show the plans that trade latency for energy. Implies moead, unless the algorithm is momfea-ms.",
+)
+@click.option(
+    "--plot", type=_OUTPUT_FILE, help="Where --pareto plots the front.  [default: pareto.png, with -o table]"
+)
+@click.option("--svg", type=_OUTPUT_FILE, help="Draw each graph on its sites into this file.")
+@decision_options
+@prometheus_options
+def command(
+    files: tuple[Path, ...], output: str, pareto: bool, plot: Path | None, svg: Path | None, **options: Any
+) -> None:
+    """Show what the operator would do, from files or the current cluster. Never writes to the cluster.
+
+    Exits with 1 if an app cannot be placed, and with 2 on bad input.
+    """
+    import yaml
+
+    from edgeplace.cli.planning import dry_run
+    from edgeplace.views.plan import plan_document, print_plan
+
+    policy = {field: options[field] for field in ("algorithm", "objective") if options[field]}
+    pareto = pareto or plot is not None
+    run = dry_run(files, options, policy, fronts=pareto)
+    document = plan_document(run.plan, run.seconds, pareto)
+    if run.faults and not document["apps"]:
+        raise InputError("\n".join(run.faults))
+
+    if output == "table":
+        print_plan(run.plan, document)
+    else:
+        click.echo(
+            json.dumps(document, indent=2) if output == "json" else yaml.safe_dump(document, sort_keys=False)
+        )
+    if pareto and (plot or output == "table"):
+        _plot(run.plan, plot)
+    if svg:
+        from edgeplace.views.drawing import draw_plan
+
+        _save(svg, lambda: svg.write_text(draw_plan(run.plan), encoding="utf-8"))
+
+    if run.faults:
+        raise InputError("\n".join(run.faults))
+    if failed := [app for app in document["apps"] if not app["feasible"]]:
+        for app in failed:
+            click.echo(
+                f"AppGraph {app['namespace']}/{app['name']} cannot be placed: {app['message']}", err=True
+            )
+        raise SystemExit(1)
+
+
+def _plot(plan: "Plan", path: Path | None) -> None:
+    from edgeplace.plots import plot_front
+
+    decided = {str(app.graph.key): app.decision for app in plan.apps if app.decision}
+    fronts = {name: [cost for _, cost in decision.front] for name, decision in decided.items()}
+    target = path or Path("pareto.png")
+    try:
+        _save(target, lambda: plot_front(fronts, {name: d.cost for name, d in decided.items()}, target))
+    except UnavailableError as error:
+        if path:
+            raise
+        click.echo(f"The front is not plotted: {error}", err=True)
+
+
+def _save(path: Path, write: Callable[[], object]) -> None:
+    try:
+        write()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be written: {error}") from None
+    click.echo(f"Wrote {path}", err=True)

@@ -1,0 +1,1 @@
+"""An AppGraph bound to its workloads and its demand."""

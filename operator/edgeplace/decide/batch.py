@@ -1,0 +1,152 @@
+"""Packs suspended Jobs that carry the batch label onto nodes, and releases them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edgeplace.api import BATCH_LABEL, GROUP
+from edgeplace.api.quantities import CYCLES
+from edgeplace.decide.cluster.eligibility import allowed_by, exclusions
+from edgeplace.decide.cluster.ledger import spaces_for
+from edgeplace.decide.cluster.unmodelled import unmodelled
+from edgeplace.decide.context import Context
+from edgeplace.decide.placement.pinning import make_pin, pick_standbys, pin_write
+from edgeplace.decide.writes import Event, Write, guarded
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.workloads import Job
+from edgeplace_solvers.arrays import Floats
+from edgeplace_solvers.batch import jobs as packing
+from edgeplace_solvers.placement.problem import Nodes
+
+CYCLES_ANNOTATION = f"{GROUP}/cycles"
+DEFAULT_CYCLES = 1e11
+
+_QUIET = 2.0
+_LONGEST_GATHERING = 10.0
+"""Jobs that arrive together are packed together, but the first waits no longer than this."""
+_RETRY = 10.0
+_MOST_PODS = 1000
+
+
+@dataclass(frozen=True)
+class BatchPlan:
+    writes: tuple[Write, ...] = ()
+    events: tuple[Event, ...] = ()
+    recheck: float | None = None
+
+
+def plan_batch(context: Context) -> BatchPlan:
+    waiting = [job for job in context.snapshot.jobs.values() if _is_waiting(job, context)]
+    if not waiting:
+        return BatchPlan()
+    waiting.sort(key=lambda job: (job.created, job.key))
+    newest, oldest = context.now - waiting[-1].created, context.now - waiting[0].created
+    if context.settings.paced and 0 <= newest < _QUIET and oldest < _LONGEST_GATHERING:
+        return BatchPlan(recheck=1.0)
+
+    writes, events = [], []
+    groups: dict[str, list[tuple[Job, float]]] = {}
+    for job in waiting:
+        try:
+            cycles = CYCLES.parse(job.annotations.get(CYCLES_ANNOTATION, DEFAULT_CYCLES))
+        except ValueError as error:
+            events.append(
+                Event(job.kind, job, "InvalidCycles", f"{CYCLES_ANNOTATION}: {error}", warning=True)
+            )
+            continue
+        if what := _beyond_packing(job, context):
+            event = Event(job.kind, job, "Released", f"left to the scheduler: it has {what}")
+            body = {"metadata": guarded(job), "spec": {"suspend": False}}
+            writes.append(Write("patch", job.kind, job.key, body, (event,), gate=False))
+        else:
+            groups.setdefault("llffd" if job.labels[BATCH_LABEL] == "llffd" else "ffdde", []).append(
+                (job, cycles)
+            )
+    for algorithm, group in groups.items():
+        for outcome in _pack(group, algorithm == "llffd", context):
+            if isinstance(outcome, Write):
+                writes.append(outcome)
+            else:
+                events.append(outcome)
+    return BatchPlan(tuple(writes), tuple(events), _RETRY if events else None)
+
+
+def _is_waiting(job: Job, context: Context) -> bool:
+    """A Job that has run before was suspended by its user, and its template can no longer change."""
+    untouched = job.suspended and job.started is None and job.record is None and job.deleted is None
+    return untouched and BATCH_LABEL in job.labels and context.settings.manages(job.namespace)
+
+
+def _width(job: Job) -> int:
+    return max(min(job.parallelism, job.completions or job.parallelism), 1)
+
+
+def _beyond_packing(job: Job, context: Context) -> str | None:
+    if job.pod_spec.host_ports or job.pod_spec.pod_anti_affinity:
+        return "a host port or a pod anti-affinity"
+    if _width(job) > _MOST_PODS:
+        return f"more than {_MOST_PODS} parallel pods"
+    return unmodelled(job, (), [job], context.snapshot)
+
+
+def _pack(group: Sequence[tuple[Job, float]], least_loaded: bool, context: Context) -> list[Write | Event]:
+    topology, ledger = context.topology, context.ledger
+    resources = sorted({resource for job, _ in group for resource in job.pod_spec.requests})
+    nodes = Nodes(
+        site=topology.site_of,
+        frequency=topology.frequency,
+        core_power=topology.core_power,
+        sharing_overhead=topology.sharing_overhead,
+        spare_cores=ledger.spare_cores(Key("", ""), ()),
+        free=ledger.free(resources),
+    )
+    pods: dict[Key, packing.Job] = {}
+    for job, cycles in group:
+        requests = np.array(
+            [job.pod_spec.requests.get(resource, 0) for resource in resources], dtype=np.float64
+        )
+        allowed = allowed_by(exclusions(job, (), (), context.snapshot, topology, ledger), topology)
+        pods[job.key] = packing.Job(cycles, requests, allowed)
+
+    # A Job runs whole or not at all, and the room that a part of one took goes back to the others.
+    jobs = [job for job, _ in group if _spaces(pods[job.key], nodes).sum() >= _width(job)]
+    while True:
+        units = [job.key for job in jobs for _ in range(_width(job))]
+        found = packing.pack(
+            [pods[key] for key in units],
+            nodes,
+            "llffd" if least_loaded else "ffdde",
+            seed=context.settings.seed,
+        )
+        placed: dict[Key, list[int]] = {}
+        for key, node in zip(units, found, strict=True):
+            if node is not None:
+                placed.setdefault(key, []).append(node)
+        partial = [job for job in jobs if 0 < len(placed.get(job.key, ())) < _width(job)]
+        if not partial:
+            break
+        jobs.remove(partial[-1])
+
+    for job in jobs:
+        ledger.promise(job, placed.get(job.key, ()))
+    nodes = replace(nodes, free=ledger.free(resources))
+    return [
+        _release(job, sorted(placed[job.key]), pods[job.key], nodes, context)
+        if job.key in placed
+        else Event(job.kind, job, "NoRoom", "no node has room for it now; it stays suspended", warning=True)
+        for job, _ in group
+    ]
+
+
+def _spaces(pod: packing.Job, nodes: Nodes) -> Floats:
+    return spaces_for(pod.requests, nodes.free) * pod.allowed
+
+
+def _release(job: Job, chosen: list[int], pod: packing.Job, nodes: Nodes, context: Context) -> Write:
+    # A running Job's template cannot change, so its standbys are all that it has if a node is lost.
+    topology = context.topology
+    pin = make_pin(job, chosen, pick_standbys(chosen, _spaces(pod, nodes), topology), topology)
+    event = Event(job.kind, job, "Released", f"packed onto {', '.join(dict.fromkeys(pin.nodes))}")
+    write = pin_write(job, "", pin, context.now, [event])
+    return replace(write, body=write.body | {"spec": write.body["spec"] | {"suspend": False}})

@@ -1,0 +1,141 @@
+"""The scheduler's filters, apart from room: which nodes would refuse a pod, and why."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from edgeplace.decide.cluster.ledger import Ledger, Tenant
+from edgeplace.decide.cluster.topology import Topology
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.nodes import HOSTNAME, REGION, ZONE, Node
+from edgeplace.snapshot.pods import Pod, WorkloadKey
+from edgeplace.snapshot.selectors import PodTerm, has_labels
+from edgeplace.snapshot.surroundings import Volume
+from edgeplace.snapshot.workloads import Templated
+from edgeplace_solvers.arrays import Bools
+
+Exclusions = dict[str, Bools]
+"""For each reason, the nodes that it rules out."""
+
+
+def exclusions(
+    workload: Templated,
+    pods: Sequence[Pod],
+    own: Collection[WorkloadKey],
+    snapshot: Snapshot,
+    topology: Topology,
+    ledger: Ledger,
+) -> Exclusions:
+    """`own` are the workloads that are planned together with this one; `conflict` covers those."""
+    rules = (
+        *_node_rules(workload, pods, topology),
+        *_volume_rules(workload, pods, snapshot, topology),
+        *_neighbour_rules(workload, own, topology, ledger),
+    )
+    found: Exclusions = {}
+    for reason, nodes in rules:
+        if nodes.any():
+            found[reason] = found.get(reason, False) | nodes
+    return found
+
+
+def allowed_by(found: Exclusions, topology: Topology) -> Bools:
+    allowed = np.ones(len(topology.nodes), dtype=np.bool_)
+    for nodes in found.values():
+        allowed &= ~nodes
+    return allowed
+
+
+def selects(term: PodTerm, owner: Templated, other: Templated) -> bool:
+    return term.matches(owner.namespace, other.namespace, other.pod_labels)
+
+
+def conflict(one: Templated, other: Templated) -> bool:
+    """Whether their pods cannot share a node."""
+    return one.pod_spec.shares_port(other.pod_spec) or any(
+        term.topology_key == HOSTNAME and selects(term, owner, target)
+        for owner, target in ((one, other), (other, one))
+        for term in owner.pod_spec.pod_anti_affinity
+    )
+
+
+def claims_of(workload: Templated, pods: Sequence[Pod]) -> list[Key]:
+    """With those that only its pods name, as a StatefulSet's do."""
+    names = {*workload.pod_spec.claims, *(claim for pod in pods for claim in pod.spec.claims)}
+    return [Key(workload.namespace, name) for name in sorted(names)]
+
+
+def _node_rules(workload: Templated, pods: Sequence[Pod], topology: Topology) -> Iterator[tuple[str, Bools]]:
+    spec = workload.users_pod_spec
+    yield "not ready", ~topology.ready
+    yield "cordoned", topology.cordoned
+    yield "invalid EdgeSite", topology.misdescribed
+
+    # Admission may add to a pod's selector and tolerations, as a RuntimeClass does.
+    admitted = pods[-1].spec if pods and spec.runtime_class_name else spec
+    if selector := admitted.node_selector | spec.node_selector:
+        yield "node selector", topology.where(lambda node: not has_labels(node.labels, selector))
+    if affinity := spec.node_affinity:
+        yield "node affinity", topology.where(lambda node: not affinity.matches(node.name, node.labels))
+    if spec.node_name:
+        yield "nodeName", topology.where(lambda node: node.name != spec.node_name)
+
+    repelled = np.zeros(len(topology.nodes), dtype=np.bool_)
+    for node in topology.tainted:
+        repelled[node] = any(
+            taint.effect != "PreferNoSchedule" and not any(t.tolerates(taint) for t in admitted.tolerations)
+            for taint in topology.nodes[node].taints
+        )
+    yield "taint", repelled & topology.ready & ~topology.cordoned
+
+
+def _volume_rules(
+    workload: Templated, pods: Sequence[Pod], snapshot: Snapshot, topology: Topology
+) -> Iterator[tuple[str, Bools]]:
+    for key in claims_of(workload, pods):
+        if (claim := snapshot.claims.get(key)) and (volume := snapshot.volumes.get(Key("", claim.volume))):
+            yield "volume", np.array([not _reaches(node, volume) for node in topology.nodes], dtype=np.bool_)
+
+
+def _reaches(node: Node, volume: Volume) -> bool:
+    # Volumes that predate node affinity name their zones in a label, joined by two underscores.
+    in_zone = all(
+        node.labels[label] in volume.labels[label].split("__")
+        for label in (ZONE, REGION)
+        if label in volume.labels and label in node.labels
+    )
+    return in_zone and (volume.node_affinity is None or volume.node_affinity.matches(node.name, node.labels))
+
+
+def _neighbour_rules(
+    workload: Templated, own: Collection[WorkloadKey], topology: Topology, ledger: Ledger
+) -> Iterator[tuple[str, Bools]]:
+    spec, namespace = workload.pod_spec, workload.namespace
+
+    def near(key: str, tenants: Sequence[Tenant]) -> Bools:
+        domains = {topology.nodes[tenant.node].labels.get(key) for tenant in tenants} - {None}
+        return topology.where(lambda node: node.labels.get(key) in domains)
+
+    def matched_by(terms: Sequence[PodTerm]) -> list[Tenant]:
+        others = ledger.tenants(without=own)
+        return [t for t in others if all(term.matches(namespace, t.namespace, t.labels) for term in terms)]
+
+    taken = np.zeros(len(topology.nodes), dtype=np.bool_)
+    repelling: dict[str, list[Tenant]] = {}
+    for tenant in ledger.tenants(without=own, choosy_only=True):
+        taken[tenant.node] |= spec.shares_port(tenant.spec)
+        for term in tenant.spec.pod_anti_affinity:
+            if term.matches(tenant.namespace, namespace, workload.pod_labels):
+                repelling.setdefault(term.topology_key, []).append(tenant)
+    yield "host port", taken
+    for key, tenants in repelling.items():
+        yield "pod anti-affinity", near(key, tenants)
+    for term in spec.pod_anti_affinity:
+        yield "pod anti-affinity", near(term.topology_key, matched_by([term]))
+    for term in spec.pod_affinity:
+        # The scheduler only counts pods that match every term at once.
+        yield (
+            "pod affinity",
+            ~near(term.topology_key, [t for t in matched_by(spec.pod_affinity) if not t.promised]),
+        )

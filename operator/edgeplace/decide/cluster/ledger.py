@@ -1,0 +1,114 @@
+"""Who holds what on each node: the pods that are there, and the ones that plans have promised room."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgeplace.decide.cluster.topology import Topology
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.pods import PodSpec, WorkloadKey
+from edgeplace.snapshot.workloads import Templated
+from edgeplace_solvers.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Tenant:
+    """A pod on a node, or one that is on its way there."""
+
+    node: int
+    namespace: str
+    labels: Mapping[str, str]
+    spec: PodSpec
+    requests: Mapping[str, int]
+    promised: bool = False
+
+
+def spaces_for(requests: Floats, free: Floats) -> Floats:
+    """How many pods with these requests each node has room for."""
+    spaces: Floats = np.maximum(free[:, requests > 0] // requests[requests > 0], 0).min(axis=1)
+    return spaces
+
+
+class Ledger:
+    """It changes as one pass goes from app to app, so that no room is promised twice."""
+
+    def __init__(self, snapshot: Snapshot, topology: Topology) -> None:
+        self._topology = topology
+        self._tenants: dict[WorkloadKey | None, list[Tenant]] = defaultdict(list)
+        self._choosy: set[WorkloadKey | None] = set()
+        self._free: dict[str, Floats] = {}
+        self._loads: dict[Key, list[tuple[int, float]]] = {}
+        self._load = np.zeros(len(topology.nodes))
+        busy = [snapshot.readings.busy.get(name, 0.0) for name in topology.node_names]
+        self._measured_load = topology.cores * busy
+
+        for owner, pods in snapshot.pods_by_workload.items():
+            for pod in pods:
+                if (node := topology.node_index.get(pod.node)) is not None:
+                    self._add(owner, Tenant(node, pod.namespace, pod.labels, pod.spec, pod.requests))
+
+    def free(self, resources: Sequence[str], without: Iterable[WorkloadKey] = ()) -> Floats:
+        """Nodes by resources, as if the workloads in `without` were not there."""
+        free = np.column_stack([self._column(resource) for resource in resources])
+        for owner in without:
+            for tenant in self._tenants.get(owner, ()):
+                free[tenant.node] += [tenant.requests.get(resource, 0) for resource in resources]
+        return free
+
+    def promise(self, workload: Templated, nodes: Iterable[int]) -> None:
+        """Hold room on `nodes` for the replicas that are not there yet, in place of any earlier promise."""
+        tenants = self._tenants[workload.ref]
+        for tenant in [tenant for tenant in tenants if tenant.promised]:
+            tenants.remove(tenant)
+            self._book(tenant, +1)
+        spec = workload.pod_spec
+        requests = dict(Counter(spec.requests) | Counter(tenants[-1].requests if tenants else {}))
+        for node in (Counter(nodes) - Counter(tenant.node for tenant in tenants)).elements():
+            self._add(
+                workload.ref, Tenant(node, workload.namespace, workload.pod_labels, spec, requests, True)
+            )
+
+    def nodes_of(self, owner: WorkloadKey) -> list[int]:
+        return [tenant.node for tenant in self._tenants.get(owner, ())]
+
+    def tenants(self, without: Collection[WorkloadKey], choosy_only: bool = False) -> Iterator[Tenant]:
+        """With `choosy_only`, those of workloads with a host port or an anti-affinity, which are few."""
+        for owner in self._choosy if choosy_only else self._tenants:
+            if owner not in without:
+                yield from self._tenants[owner]
+
+    def record_load(self, app: Key, busy_cores: Iterable[tuple[int, float]]) -> None:
+        for node, cores in self._loads.get(app, ()):
+            self._load[node] -= cores
+        self._loads[app] = list(busy_cores)
+        for node, cores in self._loads[app]:
+            self._load[node] += cores
+
+    def spare_cores(self, app: Key, own: Collection[WorkloadKey]) -> Floats:
+        """What the other apps' modelled load, or the measured load of everything else, leaves."""
+        modelled, measured = self._load.copy(), self._measured_load.copy()
+        for node, cores in self._loads.get(app, ()):
+            modelled[node] -= cores
+        # Where the app itself runs, a measurement cannot tell its work from the rest.
+        measured[[node for owner in own for node in self.nodes_of(owner)]] = 0
+        spare: Floats = np.maximum(self._topology.cores - np.maximum(modelled.round(9), measured), 0)
+        return spare
+
+    def _add(self, owner: WorkloadKey | None, tenant: Tenant) -> None:
+        self._tenants[owner].append(tenant)
+        self._book(tenant, -1)
+        if tenant.spec.host_ports or tenant.spec.pod_anti_affinity:
+            self._choosy.add(owner)
+
+    def _book(self, tenant: Tenant, sign: int) -> None:
+        for resource, amount in tenant.requests.items():
+            self._column(resource)[tenant.node] += sign * amount
+
+    def _column(self, resource: str) -> Floats:
+        if resource not in self._free:
+            room = [node.room.get(resource, 0) for node in self._topology.nodes]
+            self._free[resource] = np.array(room, dtype=np.float64)
+        return self._free[resource]

@@ -1,0 +1,65 @@
+"""What an EdgeSite's status says."""
+
+from collections import Counter
+
+import numpy as np
+
+from edgeplace.api.base import Problem
+from edgeplace.api.status import EdgeSiteStatus, HardwareStatus, LinkStatus
+from edgeplace.decide.cluster.topology import Topology
+from edgeplace.decide.conditions import Verdict, conditions_of, refusal
+from edgeplace.snapshot.resources import EdgeSite
+from edgeplace.suggest import did_you_mean
+
+_MOST_GROUPS = 16
+
+
+def site_problems(site: EdgeSite, topology: Topology) -> list[Problem]:
+    unknown = [
+        Problem(f"spec.links[{i}].site", unknown_site(link.site, topology), "UnknownSite")
+        for i, link in enumerate(site.spec_or_defaults.links)
+        if link.site not in topology.site_index
+    ]
+    return [*site.problems, *unknown]
+
+
+def unknown_site(name: str, topology: Topology) -> str:
+    return f"no EdgeSite or zone is named {name!r}{did_you_mean(name, topology.site_names)}"
+
+
+def site_status(site: EdgeSite, topology: Topology, now: float) -> EdgeSiteStatus:
+    here = topology.site_index[site.name]
+    nodes = np.flatnonzero(topology.site_of == here)
+    ready = int(topology.ready[nodes].sum())
+    if problems := site_problems(site, topology):
+        verdict = refusal(problems)
+    elif len(nodes) and not ready:
+        verdict = Verdict(False, "NodesNotReady", "none of its nodes is ready")
+    else:
+        verdict = Verdict(True, "Ready" if ready else "NoNodes")
+
+    groups = Counter(
+        (f.frequency, f.frequency_from, float(f"{f.core_power:.3g}"), f.power_from)
+        for f in (topology.figures[node] for node in nodes)
+    )
+    hardware = [
+        HardwareStatus(nodes=count, frequency=hertz, frequency_from=clock, core_power=watts, power_from=meter)
+        for (hertz, clock, watts, meter), count in groups.most_common(_MOST_GROUPS)
+    ]
+    links = []
+    for link in site.spec_or_defaults.links:
+        if reading := topology.measured_latency.get((here, topology.site_index.get(link.site, -1))):
+            found = LinkStatus(
+                site=link.site, latency=reading.value, latency_from="Held" if reading.held else "Measured"
+            )
+        else:
+            found = LinkStatus(site=link.site, latency=link.latency, latency_from="Declared")
+        links.append(found)
+    return EdgeSiteStatus(
+        observed_generation=site.generation,
+        conditions=conditions_of(site, {"Ready": verdict}, now),
+        nodes=len(nodes),
+        ready_nodes=ready,
+        hardware=tuple(hardware),
+        links=tuple(links),
+    )

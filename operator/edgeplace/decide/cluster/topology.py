@@ -1,0 +1,99 @@
+"""Sites and nodes, numbered as the solvers want them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from statistics import median
+
+import numpy as np
+
+from edgeplace.api import DEFAULT_SITE
+from edgeplace.api.site import EdgeSiteSpec
+from edgeplace.decide.cluster.hardware import figures_of
+from edgeplace.decide.cluster.network import build_network
+from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.nodes import ZONE, Node
+from edgeplace.snapshot.readings import Reading
+from edgeplace.snapshot.selectors import has_labels
+from edgeplace_solvers.arrays import Bools, Floats, Ints
+from edgeplace_solvers.placement.problem import Network
+
+_UNDECLARED = EdgeSiteSpec()
+
+
+class Topology:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._readings = snapshot.readings
+        self.nodes = tuple(snapshot.nodes.values())
+        self.node_names = tuple(snapshot.nodes)
+        self.node_index = {name: i for i, name in enumerate(self.node_names)}
+
+        self._declared = {name: site.spec_or_defaults for name, site in snapshot.sites.items()}
+        selectors = {name: spec.node_selector for name, spec in self._declared.items() if spec.node_selector}
+        homes = [
+            next((name for name, wanted in selectors.items() if has_labels(node.labels, wanted)), None)
+            or node.labels.get(ZONE)
+            or DEFAULT_SITE
+            for node in self.nodes
+        ]
+        self.site_names = tuple(sorted({*self._declared, *homes}))
+        self.site_index = {name: i for i, name in enumerate(self.site_names)}
+        self.sites = tuple(self._declared.get(name, _UNDECLARED) for name in self.site_names)
+        self.site_of: Ints = np.array([self.site_index[home] for home in homes], dtype=np.int64)
+
+        self.figures = tuple(
+            figures_of(node, self._declared.get(home, _UNDECLARED), snapshot.readings)
+            for node, home in zip(self.nodes, homes, strict=True)
+        )
+        self.frequency: Floats = np.array([f.frequency for f in self.figures])
+        self.core_power: Floats = np.array([f.core_power for f in self.figures])
+        self.sharing_overhead: Floats = np.array([f.sharing_overhead for f in self.figures])
+        self.cores: Floats = np.array([node.cores for node in self.nodes])
+
+        self.ready = self.where(lambda node: node.ready)
+        self.cordoned = self.where(lambda node: node.cordoned)
+        self.cloud = self.at_sites(i for i, spec in enumerate(self.sites) if spec.tier == "Cloud")
+        self.misdescribed = self.at_sites(
+            self.site_index[s.name] for s in snapshot.sites.values() if s.problems
+        )
+        """The nodes whose EdgeSite is invalid."""
+        self.tainted = tuple(i for i, node in enumerate(self.nodes) if node.taints)
+
+    def where(self, test: Callable[[Node], bool]) -> Bools:
+        return np.array([test(node) for node in self.nodes], dtype=np.bool_)
+
+    def at_sites(self, sites: Iterable[int]) -> Bools:
+        return np.isin(self.site_of, list(sites))
+
+    def indices(self, names: Iterable[str]) -> tuple[int, ...]:
+        """Of the nodes that still exist, ascending."""
+        return tuple(sorted(self.node_index[name] for name in names if name in self.node_index))
+
+    def names(self, nodes: Iterable[int]) -> tuple[str, ...]:
+        return tuple(self.node_names[node] for node in nodes)
+
+    def sites_of(self, nodes: Iterable[int]) -> set[int]:
+        return {int(self.site_of[node]) for node in nodes}
+
+    @cached_property
+    def measured_latency(self) -> dict[tuple[int, int], Reading]:
+        """One way, by pair of sites: half the median round trip between their nodes."""
+        trips = defaultdict(list)
+        for ends, reading in self._readings.round_trips.items():
+            if len(pair := self.sites_of(self.indices(ends))) == 2:
+                here, there = pair
+                trips[here, there].append(reading)
+                trips[there, here].append(reading)
+        latencies = {}
+        for sites, readings in trips.items():
+            fresh = [reading for reading in readings if not reading.held]
+            latencies[sites] = Reading(median(r.value for r in fresh or readings) / 2, held=not fresh)
+        return latencies
+
+    @cached_property
+    def network(self) -> Network:
+        return build_network(
+            dict(zip(self.site_names, self.sites, strict=True)),
+            np.array([name not in self._declared for name in self.site_names], dtype=np.bool_),
+            {pair: reading.value for pair, reading in self.measured_latency.items()},
+        )

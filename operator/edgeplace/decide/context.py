@@ -1,0 +1,97 @@
+"""What every decision of one pass shares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from edgeplace.decide.cluster.ledger import Ledger
+from edgeplace.decide.cluster.topology import Topology
+from edgeplace.decide.solving import Solver
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.pods import WorkloadKey
+from edgeplace.snapshot.workloads import Workload
+from edgeplace_solvers.routing.lyapunov.imitation import RouterModel
+
+_LONGEST_MOVE = 600.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 0
+    paced: bool = True
+    """False lists every write at once, where the operator would spread them over passes."""
+    max_moves: int = 50
+    """Across all apps."""
+    namespaces: frozenset[str] = frozenset()
+    """The shard to manage. Empty means all."""
+    cluster_domain: str = "cluster.local"
+    istio_namespace: str = "istio-system"
+    router_model: RouterModel | None = None
+
+    def manages(self, namespace: str) -> bool:
+        return not self.namespaces or namespace in self.namespaces
+
+
+@dataclass(eq=False)
+class Context:
+    snapshot: Snapshot
+    settings: Settings
+    solver: Solver
+    refusals: Mapping[Key, str] = field(default_factory=dict)
+    """By app: why the API server refused its last writes."""
+
+    @property
+    def now(self) -> float:
+        return self.snapshot.now
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology(self.snapshot)
+
+    @cached_property
+    def managers(self) -> dict[WorkloadKey, Key]:
+        """The AppGraph that may write each workload: the oldest that enforces it."""
+        managers: dict[WorkloadKey, Key] = {}
+        for key, app in self.snapshot.apps.items():
+            for service in app.spec.services if app.enforced else ():
+                managers.setdefault(
+                    WorkloadKey(service.workload.kind, key.namespace, service.workload_name), key
+                )
+        return managers
+
+    @cached_property
+    def moving(self) -> set[WorkloadKey]:
+        """The workloads with a move in flight. A pass adds those that it starts."""
+        return {ref for ref, workload in self.snapshot.workloads.items() if self._in_flight(workload)}
+
+    @cached_property
+    def ledger(self) -> Ledger:
+        """It opens with the promises and loads of earlier passes, which pins and statuses remember."""
+        snapshot, topology = self.snapshot, self.topology
+        ledger = Ledger(snapshot, topology)
+        for ref in self.moving:
+            if pin := snapshot.workloads[ref].pin:
+                ledger.promise(snapshot.workloads[ref], topology.indices(pin.nodes))
+        for job in snapshot.jobs.values():
+            if job.pin and not (job.finished or job.suspended or job.ref in snapshot.pods_by_workload):
+                ledger.promise(job, topology.indices(job.pin.nodes))
+        for key, app in snapshot.apps.items():
+            if app.problems:
+                continue
+            specs, loads = {service.name: service for service in app.spec.services}, []
+            for status in app.status.services:
+                nodes = topology.indices(status.nodes if app.enforced else status.running_on)
+                loads += [(node, (status.busy_cores or 0) / len(nodes)) for node in nodes]
+                if status.pending and (spec := specs.get(status.name)):
+                    ref = WorkloadKey(spec.workload.kind, key.namespace, spec.workload_name)
+                    if workload := snapshot.workloads.get(ref):
+                        ledger.promise(workload, nodes)
+            ledger.record_load(key, loads)
+        return ledger
+
+    def _in_flight(self, workload: Workload) -> bool:
+        record = workload.record
+        if record is None or self.now - record.written_at > _LONGEST_MOVE:
+            return False
+        return workload.rolling and record.template == workload.template_digest

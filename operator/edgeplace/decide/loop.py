@@ -1,0 +1,82 @@
+"""The one decision that `run`, `plan`, `explain` and `simulate` share."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+from edgeplace.decide.app_plan import AppPlan, plan_app
+from edgeplace.decide.batch import BatchPlan, plan_batch
+from edgeplace.decide.budget import Account
+from edgeplace.decide.cluster.sites import site_status
+from edgeplace.decide.context import Context, Settings
+from edgeplace.decide.online import frequency_writes, supply_status
+from edgeplace.decide.release import marked_objects, release
+from edgeplace.decide.solving import Solver
+from edgeplace.decide.writes import Write, status_writes
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.cluster import Snapshot
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    apps: tuple[AppPlan, ...]
+    batch: BatchPlan
+    others: tuple[tuple[Write, ...], ...]
+    """Sequences for sites, budgets, nodes, and apps that vanished without their finalizer."""
+    recheck: float | None
+    """Seconds after which what is not an app needs another pass."""
+
+    def sequences(self) -> Iterator[tuple[Write, ...]]:
+        """Each is made in order, and does not depend on the others."""
+        yield from filter(None, (*(app.writes for app in self.apps), self.batch.writes, *self.others))
+
+
+def decide(
+    snapshot: Snapshot,
+    settings: Settings,
+    solver: Solver,
+    only: Collection[Key] | None = None,
+    refusals: Mapping[Key, str] | None = None,
+) -> Plan:
+    """The writes that bring the cluster closer to what its resources ask for.
+
+    `only` limits the pass to some apps, and those that share a budget with them. `refusals` says, by app,
+    why its last writes were refused.
+    """
+    context = Context(snapshot, settings, solver, refusals or {})
+    marked = {
+        key: items for key, items in marked_objects(snapshot).items() if settings.manages(key.namespace)
+    }
+    accounts = [
+        Account(b, snapshot) for key, b in sorted(snapshot.budgets.items()) if settings.manages(key.namespace)
+    ]
+
+    due = set(snapshot.apps if only is None else only)
+    for account in accounts:
+        if any(app.key in due for app in account.apps):
+            due.update(app.key for app in account.apps)
+
+    plans: dict[Key, AppPlan] = {}
+    for key, graph in snapshot.apps.items():
+        if key in due and settings.manages(key.namespace):
+            prices = [account.price for account in accounts if account.resource.covers(graph)]
+            plans[key] = plan_app(graph, context, marked.get(key, ()), sum(prices) if prices else None)
+
+    others, waits = [], []
+    for account in accounts:
+        if all(app.key in plans for app in account.apps):
+            others.append(account.writes([draw for app in account.apps if (draw := plans[app.key].draw)]))
+    for key in marked.keys() - snapshot.apps.keys():
+        undo = release(marked[key], snapshot.now)
+        others.append(list(undo.writes))
+        waits += [] if undo.done else [1.0]
+    for site in snapshot.sites.values():
+        status = site_status(site, context.topology, snapshot.now)
+        others.append(status_writes(site, status.model_copy(update={"supply": supply_status(site, context)})))
+    online = {
+        key: (plans[key].status if key in plans else app.status).online for key, app in snapshot.apps.items()
+    }
+    others += [[write] for write in frequency_writes(context, online)]
+
+    batch = plan_batch(context)
+    waits += [batch.recheck] if batch.recheck else []
+    return Plan(tuple(plans.values()), batch, tuple(map(tuple, others)), min(waits, default=None))

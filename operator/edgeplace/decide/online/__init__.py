@@ -1,0 +1,5 @@
+"""Following batteries: offloading, the way back, and frequency caps."""
+
+from edgeplace.decide.online.advice import Advice, advise, frequency_writes, supply_status
+
+__all__ = ["Advice", "advise", "frequency_writes", "supply_status"]

@@ -1,0 +1,1 @@
+"""Whether to move, where to, and in what order."""

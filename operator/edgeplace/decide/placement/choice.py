@@ -1,0 +1,178 @@
+"""Where an app's services should be. A working placement is only left for a good reason."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edgeplace.api.readouts import format_time
+from edgeplace.decide.app.bound import App
+from edgeplace.decide.app.members import Member
+from edgeplace.decide.solving import Answer, Priority, Request
+from edgeplace_solvers.joint.verdict import judge
+from edgeplace_solvers.placement.cost import evaluate, meets_deadline
+from edgeplace_solvers.placement.fit import violations
+from edgeplace_solvers.placement.problem import Assignment, NoPlacementError, Placement, PlacementProblem
+
+_ARRIVAL = 3.0
+"""A first placement waits until no node or site is newer than this: they come in bursts."""
+_JOINING = 30.0
+"""And this long for a new node to become usable."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    target: Assignment | None
+    """None if there is no plan: see `failure`, or else the solver is still working."""
+    cause: str = "Planned"
+    """Why services that are not at their target should go there, in one word."""
+    note: str | None = None
+    """Why the target is what it is. None leaves the last word standing."""
+    urgent: frozenset[int] = frozenset()
+    """The services that cannot stay where they are."""
+    placement: Placement | None = None
+    failure: NoPlacementError | None = None
+    recheck: float | None = None
+    """Seconds after which the choice may differ though nothing has happened."""
+
+
+def choose(app: App) -> Choice:
+    problem, members = app.problem, app.members
+    movable = [i for i, service in enumerate(problem.services) if not service.fixed]
+    held = tuple(service.current or () for service in problem.services)
+    misfits = {v.service for v in violations(problem, held) if v.node is not None or "path" in v.reason}
+
+    new = {i for i in movable if not members[i].status.nodes or not app.graph.enforced}
+    stranded = {i for i in movable if _stranded(members[i], held[i], i in misfits)}
+    regrouped = {i for i in movable if _pinned_to_other_site_count(members[i])}
+    if loose := new | stranded | regrouped:
+        if not app.planned_before and _cluster_is_forming(app):
+            return Choice(None, recheck=1.0)
+        urgent = frozenset(i for i in stranded if members[i].pods or members[i].workload.pin)
+        return _must_place(app, loose, urgent)
+
+    if any(member.status.pending and member.intent != member.position for member in members):
+        return Choice(held)
+    if app.stale or any(member.workload.rolling and not member.hold for member in members):
+        return Choice(held)
+    return _consider(app, held, bool(misfits))
+
+
+def cooldown_left(app: App) -> float:
+    written = [m.workload.record.written_at for m in app.members if m.workload.record]
+    return max(max(written) + app.graph.spec.placement.cooldown - app.context.now, 0) if written else 0
+
+
+def ask(
+    app: App, purpose: str, problem: PlacementProblem, priority: Priority = Priority.OPTIONAL
+) -> Answer | None:
+    algorithm, names = app.graph.spec.placement.algorithm, app.context.topology.node_names
+    return app.context.solver(Request(app.graph.key, purpose, problem, algorithm, names, priority))
+
+
+def keeping(problem: PlacementProblem, services: Collection[int]) -> PlacementProblem:
+    kept = (replace(s, fixed=True) if i in services else s for i, s in enumerate(problem.services))
+    return replace(problem, services=tuple(kept))
+
+
+def _stranded(member: Member, nodes: tuple[int, ...], misfit: bool) -> bool:
+    if not nodes or not member.allowed[list(nodes)].all():
+        return True
+    # A service that runs where the model says it does not fit can wait. One that is not running there cannot.
+    return misfit and (member.unschedulable or nodes != member.position)
+
+
+def _pinned_to_other_site_count(member: Member) -> bool:
+    topology, pin = member.context.topology, member.workload.pin
+    if pin is None or member.status.pending or member.backing_off:
+        return False
+    return len(topology.sites_of(topology.indices(pin.nodes))) != member.sites
+
+
+def _cluster_is_forming(app: App) -> bool:
+    context = app.context
+    if not context.settings.paced or context.now - app.graph.created > _JOINING:
+        return False
+    if any(0 <= context.now - site.created < _ARRIVAL for site in context.snapshot.sites.values()):
+        return True
+    for node in context.topology.nodes:
+        joining = not node.ready or any(taint.key == "node.kubernetes.io/not-ready" for taint in node.taints)
+        if 0 <= context.now - node.created < (_JOINING if joining else _ARRIVAL):
+            return True
+    return False
+
+
+def _must_place(app: App, loose: Collection[int], urgent: frozenset[int]) -> Choice:
+    """Place the loose services around the others, and disturb those only if that is not enough."""
+    problem = app.problem
+    settled = [i for i, service in enumerate(problem.services) if i not in loose and not service.fixed]
+    priority = Priority.URGENT if urgent else Priority.NEEDED
+    repair = None
+    if settled:
+        if (answer := ask(app, "repair", keeping(problem, settled), priority)) is None:
+            return Choice(None, urgent=urgent)
+        repair = answer.placement
+
+    def on_time(placement: Placement | None) -> bool:
+        return placement is not None and meets_deadline(problem, evaluate(problem, placement.assignment))
+
+    if not on_time(repair):
+        if (answer := ask(app, "best", problem, priority)) is None:
+            return Choice(None, urgent=urgent)
+        if answer.placement and (repair is None or on_time(answer.placement)):
+            return Choice(
+                answer.placement.assignment, _cause(app, urgent), _found_by(app), urgent, answer.placement
+            )
+        if repair is None:
+            return Choice(None, urgent=urgent, failure=answer.failure)
+    assert repair is not None
+    return Choice(
+        repair.assignment, _cause(app, urgent), "the best place that moves no other service", urgent
+    )
+
+
+def _cause(app: App, urgent: Collection[int]) -> str:
+    topology = app.context.topology
+    nodes = np.array([node for i in urgent for node in app.members[i].intent or ()], dtype=np.int64)
+    if not urgent or not app.planned_before:
+        return "Planned"
+    if not len(nodes) or not topology.ready[nodes].all():
+        return "NodeLost"
+    return "NodeCordoned" if topology.cordoned[nodes].any() else "NoLongerFits"
+
+
+def _found_by(app: App) -> str:
+    policy = app.graph.spec.placement
+    return f"the best that {policy.algorithm} found for {policy.objective}"
+
+
+def _consider(app: App, held: Assignment, misfit: bool) -> Choice:
+    problem, members = app.problem, app.members
+    resting = [i for i, member in enumerate(members) if member.backing_off]
+    if (answer := ask(app, "best", keeping(problem, resting))) is None:
+        return Choice(held)
+    if (best := answer.placement) is None:
+        return Choice(held, failure=answer.failure if misfit else None)
+
+    # A pin names nodes, not how many replicas each gets, so a plan that only changes that is no move.
+    target = tuple(
+        now if set(now) == set(then) else then for now, then in zip(held, best.assignment, strict=True)
+    )
+    if target == held:
+        return Choice(held, note=_found_by(app), placement=best)
+    (tier, value, *_), (best_tier, best_value, *_) = judge(problem, held).order, judge(problem, target).order
+    gain = 1 - best_value / value if value else 0.0
+    if misfit:
+        cause = "Overloaded"
+    elif best_tier < tier:
+        cause = "DeadlineMissed" if tier == 1 else "Overloaded"
+    elif best_tier == tier and gain > app.graph.spec.placement.min_gain:
+        cause = "BetterPlacement"
+    else:
+        return Choice(held, note="no other placement gains more than minGain", placement=best)
+
+    if wait := cooldown_left(app):
+        end = format_time(round(app.context.now + wait))
+        note = f"a better placement waits for the cooldown to end at {end}"
+        return Choice(held, note=note, placement=best, recheck=wait)
+    return Choice(target, cause, _found_by(app), placement=best)

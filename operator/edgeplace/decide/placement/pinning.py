@@ -1,0 +1,107 @@
+"""From chosen nodes to a pin, and from a pin to a write."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edgeplace.decide.cluster.topology import Topology
+from edgeplace.decide.writes import Event, Write, guarded, merge_patch
+from edgeplace.snapshot.base import Json
+from edgeplace.snapshot.nodes import HOSTNAME, REGION, ZONE
+from edgeplace.snapshot.pins import PIN_ANNOTATION, Pin, PinRecord
+from edgeplace.snapshot.workloads import Templated, Workload
+from edgeplace_solvers.arrays import Floats
+
+_STANDBYS = 2
+_PREFERENCE = 100
+
+
+def pick_standbys(chosen: Sequence[int], spaces: Floats, topology: Topology) -> tuple[int, ...]:
+    """`spaces` is how many of the pods each node would take. Nearer nodes come first, then emptier ones."""
+    sites = sorted(topology.sites_of(chosen))
+    distance = topology.network.latency[sites[0], topology.site_of]
+    usable = (spaces > 0) & np.isfinite(distance)
+    usable[list(chosen)] = False
+    ranked = np.lexsort((-spaces, distance))
+    ranked = ranked[usable[ranked]]
+    homes = topology.site_of[ranked]
+    local = [int(node) for site in sites for node in ranked[homes == site][:1]]
+    if len(sites) > 1:
+        # Under a spread, a standby at another site would draw replicas there.
+        return tuple(sorted(local))
+    away = ranked[homes != sites[0]][:1].tolist()
+    return tuple(sorted(list(dict.fromkeys([*local, *away, *ranked[:_STANDBYS].tolist()]))[:_STANDBYS]))
+
+
+def make_pin(workload: Templated, chosen: Sequence[int], standbys: Sequence[int], topology: Topology) -> Pin:
+    def on(nodes: Sequence[int]) -> Json:
+        return {
+            "key": HOSTNAME,
+            "operator": "In",
+            "values": sorted({topology.nodes[n].hostname for n in nodes}),
+        }
+
+    def pin(weight: int) -> Pin:
+        preferred = {"weight": weight, "preference": {"matchExpressions": [on(chosen)]}}
+        return Pin(
+            nodes=topology.names(chosen),
+            standbys=topology.names(standbys),
+            required=on([*chosen, *standbys]),
+            preferred=preferred if standbys else None,
+            spread=_spread(workload, [*chosen, *standbys], topology)
+            if len(topology.sites_of(chosen)) > 1
+            else None,
+        )
+
+    # To call pods back from a standby, the same pin must still change the template, or nothing would roll.
+    first, before = pin(_PREFERENCE), workload.pin
+    repeats = before is not None and (before.required, before.preferred) == (first.required, first.preferred)
+    return pin(_PREFERENCE - 1) if repeats else first
+
+
+def _spread(workload: Templated, nodes: Sequence[int], topology: Topology) -> Json | None:
+    if not isinstance(workload, Workload):
+        return None
+    sites = topology.sites_of(nodes)
+
+    def tells_sites_apart(key: str) -> bool:
+        pairs = {(int(topology.site_of[node]), topology.nodes[node].labels.get(key)) for node in nodes}
+        return len(pairs) == len(sites) == len({value for _, value in pairs} - {None})
+
+    keys = [ZONE, *(key for site in sorted(sites) for key in topology.sites[site].node_selector), REGION]
+    revision = "pod-template-hash" if workload.kind == "Deployment" else "controller-revision-hash"
+    return {
+        "maxSkew": 1,
+        "topologyKey": next(filter(tells_sites_apart, keys), HOSTNAME),
+        "whenUnsatisfiable": "DoNotSchedule",
+        "labelSelector": workload.selector.model_dump(mode="json", by_alias=True, exclude_defaults=True),
+        "matchLabelKeys": [revision],
+        "nodeTaintsPolicy": "Honor",
+    }
+
+
+def pin_write(
+    workload: Templated, app: str, pin: Pin, now: float, events: Sequence[Event] = (), reversible: bool = True
+) -> Write:
+    """The user's rules are saved in the write that changes them, so no crash can lose them."""
+    record = PinRecord(
+        app=app,
+        pin=pin,
+        original=workload.users_rules,
+        written_at=now,
+        template=workload.template_digest,
+        previous=workload.pin if reversible else None,
+    )
+    note = record.model_dump_json(by_alias=True, exclude_none=True)
+    return _write(workload, note, pin.add_to(workload.users_rules), events)
+
+
+def unpin_write(workload: Templated, events: Sequence[Event] = ()) -> Write:
+    return _write(workload, None, workload.users_rules, events)
+
+
+def _write(workload: Templated, note: str | None, rules: Json, events: Sequence[Event]) -> Write:
+    body: Json = {"metadata": guarded(workload, annotations={PIN_ANNOTATION: note})}
+    if change := merge_patch(workload.rules, rules):
+        body["spec"] = {"template": {"spec": change}}
+    return Write("patch", workload.kind, workload.key, body, tuple(events), gate=False)

@@ -1,0 +1,223 @@
+"""Which of the writes that a choice calls for can be made now."""
+
+from dataclasses import dataclass, field
+
+from edgeplace.api.status import Backoff, Move
+from edgeplace.decide.app.bound import App
+from edgeplace.decide.app.members import Member
+from edgeplace.decide.placement.choice import Choice, cooldown_left
+from edgeplace.decide.placement.pinning import make_pin, pick_standbys, pin_write, unpin_write
+from edgeplace.decide.placement.recovery import Rollback, next_backoff, remembered_backoff, rollback
+from edgeplace.decide.placement.room import Room
+from edgeplace.decide.placement.sequence import Step, origin_of, sequence, surges
+from edgeplace.decide.writes import Event, Write
+from edgeplace.snapshot.pins import Pin
+
+
+@dataclass
+class Progress:
+    """What becomes of one service in this pass."""
+
+    nodes: tuple[int, ...]
+    pin: Pin | None
+    """The pin that it has once this pass's write, if any, is made."""
+    backoff: Backoff | None
+    pending: bool = False
+    in_flight: bool = False
+    blocked: bool = False
+    """By a disruption budget, which may last."""
+    note: str | None = None
+    write: Write | None = None
+    move: Move | None = None
+
+    @property
+    def under_way(self) -> bool:
+        return self.in_flight or self.write is not None or (self.pending and not self.blocked)
+
+
+@dataclass
+class Rollout:
+    app: App
+    choice: Choice
+    unready: frozenset[int] = frozenset()
+    """The services whose traffic rules must change before their pods do."""
+    progress: list[Progress] = field(init=False)
+
+    def __post_init__(self) -> None:
+        members, target = self.app.members, self.choice.target
+        self.progress = [
+            Progress(
+                nodes=target[i] if target else member.intent or (),
+                pin=member.workload.pin,
+                backoff=remembered_backoff(member),
+                pending=member.status.pending and target is None,
+                in_flight=member.workload.ref in self.app.context.moving,
+            )
+            for i, member in enumerate(members)
+        ]
+        if not self.app.graph.enforced:
+            return
+        for i, member in enumerate(members):
+            hopeless = self.choice.failure is not None and i in self.choice.urgent
+            if (member.hold or hopeless) and self._pin_strands(member):
+                self._unpin(i)
+            elif not member.hold and (undo := rollback(self.app, member)):
+                self._roll_back(i, undo)
+        if target is not None:
+            self._advance()
+
+    def _advance(self) -> None:
+        members, urgent = self.app.members, self.choice.urgent
+        free = [i for i, member in enumerate(members) if not member.hold and self.progress[i].note is None]
+        movers = {i: self.progress[i].nodes for i in free if self._displaced(i)}
+        steps = sequence(self.app, movers, urgent) if movers else []
+        if steps is None:
+            for i in movers.keys() - urgent:
+                self.progress[i].nodes = members[i].position or ()
+                self.progress[i].note = "a better placement is out of reach: no node has room for the swap"
+            steps = [Step(i, movers[i], "together") for i in movers if i in urgent]
+
+        started = set()
+        for step in steps:
+            progress = self.progress[step.service]
+            if step.service not in started:
+                started.add(step.service)
+                progress.note = self._obstacle(step) or self._start(step, self.choice.cause)
+                progress.pending = True
+        # Pinning in place can wait until the real moves have had their turn at the room.
+        if all(self.progress[i].write or self.progress[i].blocked for i in started):
+            for i in sorted(set(free) - started):
+                self._hold_in_place(i)
+
+    def _displaced(self, i: int) -> bool:
+        member, nodes = self.app.members[i], set(self.progress[i].nodes)
+        if member.workload.pin is None:
+            return nodes != set(member.bound)
+        return nodes != set(member.position or ())
+
+    def _hold_in_place(self, i: int) -> None:
+        """Pin a service that is already on its nodes, if it has no pin or one that no longer serves."""
+        member, progress = self.app.members[i], self.progress[i]
+        if member.backing_off or not progress.nodes or not (cause := self._pin_fault(i)):
+            return
+        step = Step(i, progress.nodes)
+        at_rest = Room.at_rest(self.app, (other.nodes for other in self.progress))
+        if not at_rest.admits(i, step.nodes, step.nodes, surges(self.app, i, ())):
+            progress.note = "it is in place, but its pin is not written: a rollout there would have no room"
+        elif obstacle := self._obstacle(step):
+            progress.note, progress.pending = obstacle, True
+        else:
+            progress.note, progress.pending = self._start(step, cause), True
+
+    def _pin_fault(self, i: int) -> str | None:
+        member, topology = self.app.members[i], self.app.context.topology
+        if (pin := member.workload.pin) is None:
+            return "Planned"
+        permitted = topology.indices([*pin.nodes, *pin.standbys])
+        if not member.spec.allow_cloud and topology.cloud[list(permitted)].any():
+            return "CloudForbidden"
+        if self.app.graph.spec.placement.enforcement == "Strict":
+            return "EnforcementChanged" if pin.standbys else None
+        usable = [n for n in permitted if topology.ready[n] and not topology.cordoned[n]]
+        if set(usable) <= set(self.progress[i].nodes) and member.landed and not cooldown_left(self.app):
+            return "NewStandbys" if self._standbys(i, self.progress[i].nodes) else None
+        return None
+
+    def _obstacle(self, step: Step) -> str | None:
+        i, context = step.service, self.app.context
+        member, urgent = self.app.members[i], i in self.choice.urgent
+        if budget := self._disruption_budget(member, urgent):
+            self.progress[i].blocked = True
+            return f"waiting for PodDisruptionBudget {budget} to allow a disruption"
+        if not context.settings.paced:
+            return None
+        if i in self.unready:
+            return "waiting for its routes to let go of the old sites"
+        if not urgent:
+            restoring = member.workload.pin is None and member.status.nodes and not member.status.pending
+            if member.workload.has_old_pods and not restoring:
+                return "waiting for its rollout to finish"
+            moving = sum(other.workload.ref in context.moving for other in self.app.members)
+            if moving >= self.app.graph.spec.placement.max_moves or (step.manner == "detour" and moving):
+                return "waiting for the app's other moves to finish"
+            if len(context.moving) >= context.settings.max_moves:
+                return "waiting for other apps' moves to finish"
+        if step.manner != "together":
+            # Its own promise, from an earlier pass, must not stand in its way.
+            context.ledger.promise(member.workload, ())
+            if not Room.now(self.app).admits(
+                i, member.bound, step.nodes, surges(self.app, i, self.choice.urgent)
+            ):
+                return "waiting for other pods to leave its nodes"
+        return None
+
+    def _disruption_budget(self, member: Member, urgent: bool) -> str | None:
+        """Rollouts ignore these budgets, so it falls to the one who starts a rollout to honour them."""
+        workload = member.workload
+        # An urgent move only adds to availability if its rollout surges, or pods are already down.
+        harmless = urgent and (workload.max_unavailable == 0 or len(member.serving) < workload.replicas)
+        if harmless or not member.serving:
+            return None
+        for key, budget in self.app.context.snapshot.disruption_budgets.items():
+            spent = budget.disruptions_allowed < max(workload.max_unavailable, 1)
+            if spent and budget.covers(workload.namespace, workload.pod_labels):
+                return key.name
+        return None
+
+    def _standbys(self, i: int, nodes: tuple[int, ...]) -> tuple[int, ...]:
+        if self.app.graph.spec.placement.enforcement == "Strict":
+            return ()
+        spaces = Room.at_rest(self.app, (other.nodes for other in self.progress)).spaces(i)
+        return pick_standbys(nodes, spaces * self.app.members[i].allowed, self.app.context.topology)
+
+    def _start(self, step: Step, cause: str) -> str | None:
+        app, i = self.app, step.service
+        member, progress, context = app.members[i], self.progress[i], app.context
+        workload, topology = member.workload, context.topology
+        if workload.pin is None:
+            app.takeovers.note(workload.kind, workload, workload.template_digest)
+        elif (
+            member.landed
+            and i not in self.choice.urgent
+            and not {p.node for p in member.pods} <= {*workload.pin.nodes}
+        ):
+            # The scheduler overruled the last pin. It may well do so again, so tries grow rarer.
+            progress.backoff = next_backoff(member)
+
+        cause = "MakingRoom" if step.manner == "detour" else cause
+        origin, to = topology.names(origin_of(app, i)), topology.names(step.nodes)
+        journey = " -> ".join(", ".join(dict.fromkeys(nodes)) or "unplaced" for nodes in (origin, to))
+        reason = "Moved" if set(origin) - set(to) else "Pinned"
+        event = Event(app.graph.kind, app.graph, reason, f"{member.name}: {journey} ({cause})")
+        progress.pin = make_pin(workload, step.nodes, self._standbys(i, step.nodes), topology)
+        progress.write = pin_write(workload, app.graph.name, progress.pin, context.now, [event])
+        progress.move = Move(service=member.name, origin=origin, to=to, reason=cause, time=int(context.now))
+        context.moving.add(workload.ref)
+        context.ledger.promise(workload, step.nodes)
+        return "stepping aside, so that another service can pass" if step.manner == "detour" else None
+
+    def _pin_strands(self, member: Member) -> bool:
+        """Whether a pin that cannot be replaced keeps pods from running."""
+        if (pin := member.workload.pin) is None:
+            return False
+        topology = self.app.context.topology
+        permitted = list(topology.indices([*pin.nodes, *pin.standbys]))
+        usable = (topology.ready & ~topology.cordoned)[permitted].any()
+        # Without the pin, nothing would keep the pods off a Cloud site.
+        may_roam = member.spec.allow_cloud or not topology.cloud.any()
+        return may_roam and (member.unschedulable or not (usable or member.serving))
+
+    def _unpin(self, i: int) -> None:
+        member, progress = self.app.members[i], self.progress[i]
+        progress.note = "left to the scheduler, since its pin kept it from running"
+        event = Event(
+            self.app.graph.kind, self.app.graph, "Unpinned", f"{member.name}: {progress.note}", warning=True
+        )
+        progress.write, progress.pin, progress.pending = unpin_write(member.workload, [event]), None, False
+
+    def _roll_back(self, i: int, undo: Rollback) -> None:
+        member, progress = self.app.members[i], self.progress[i]
+        progress.backoff, progress.write, progress.pending = undo.backoff, undo.write, False
+        progress.note = "its last move did not finish"
+        if undo.write:
+            progress.nodes = member.serving

@@ -1,0 +1,60 @@
+"""Room for a rollout, in which old and new pods exist together."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Self
+
+import numpy as np
+
+from edgeplace.decide.app.bound import App
+from edgeplace.decide.cluster.ledger import spaces_for
+from edgeplace_solvers.arrays import Floats
+
+
+class Room:
+    def __init__(self, app: App, free: Floats, occupied: list[Counter[int]]) -> None:
+        self._app, self._free, self._occupied = app, free, occupied
+
+    @classmethod
+    def now(cls, app: App) -> Self:
+        """As the scheduler sees it, with pods that are terminating or on their way."""
+        ledger = app.context.ledger
+        return cls(
+            app, ledger.free(app.resources), [Counter(ledger.nodes_of(m.workload.ref)) for m in app.members]
+        )
+
+    @classmethod
+    def at_rest(cls, app: App, assignment: Iterable[tuple[int, ...]]) -> Self:
+        """With the app's pods on these nodes and nowhere else."""
+        room = cls(app, app.problem.nodes.free.copy(), [Counter() for _ in app.members])
+        for service, nodes in enumerate(assignment):
+            room.add(service, nodes)
+        return room
+
+    def add(self, service: int, nodes: Iterable[int], sign: int = 1) -> None:
+        for node in nodes:
+            self._free[node] -= sign * self._app.problem.services[service].requests
+            self._occupied[service][node] += sign
+
+    def move(self, service: int, origin: Iterable[int], target: Iterable[int]) -> None:
+        self.add(service, origin, -1)
+        self.add(service, target)
+
+    def spaces(self, service: int) -> Floats:
+        """How many more of its pods each node has room for."""
+        problem = self._app.problem
+        spaces = spaces_for(problem.services[service].requests, self._free)
+        for one, other in problem.conflicts:
+            if service in (one, other):
+                spaces[list(+self._occupied[one + other - service])] = 0
+            if service == one == other:
+                spaces = np.minimum(spaces, 1)
+        return spaces
+
+    def admits(self, service: int, origin: Iterable[int], target: Iterable[int], surge: bool) -> bool:
+        """With `surge`, a node that keeps replicas needs a space too, for the new pod beside the old."""
+        spaces, there = self.spaces(service), Counter(origin)
+        return all(
+            spaces[node] >= max(count - there[node], 0) + (surge and there[node] > 0)
+            for node, count in Counter(target).items()
+        )

@@ -1,0 +1,76 @@
+"""An order of moves in which each has room when its turn comes."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from edgeplace.decide.app.bound import App
+from edgeplace.decide.placement.room import Room
+
+
+@dataclass(frozen=True)
+class Step:
+    service: int
+    nodes: tuple[int, ...]
+    manner: Literal["direct", "detour", "together"] = "direct"
+    """A detour parks a service so that another can pass. Services that stop first can swap together."""
+
+
+def surges(app: App, service: int, urgent: Collection[int]) -> bool:
+    """Whether its rollout needs room beside its own old pods. An urgent move makes do without."""
+    workload = app.members[service].workload
+    if workload.stops_first or service in urgent or not app.members[service].bound:
+        return False
+    # A Strict pin makes a new pod wait for the old one's room. With standbys it would settle for one of them.
+    return workload.max_unavailable == 0 or app.graph.spec.placement.enforcement == "Standby"
+
+
+def origin_of(app: App, service: int) -> tuple[int, ...]:
+    member = app.members[service]
+    return (member.position or ()) if member.workload.pin and member.pods else member.bound
+
+
+def sequence(app: App, targets: Mapping[int, tuple[int, ...]], urgent: Collection[int]) -> list[Step] | None:
+    """None if the moves block one another, and no node has room to break the deadlock."""
+    origins = [origin_of(app, service) for service in range(len(app.members))]
+    room = Room.at_rest(app, origins)
+    waiting = sorted(targets, key=lambda service: service not in urgent)
+    steps: list[Step] = []
+
+    def can_go(service: int) -> bool:
+        return room.admits(service, origins[service], targets[service], surges(app, service, urgent))
+
+    def detour() -> Step | None:
+        wanted = [node for service in waiting for node in targets[service]]
+        for service in waiting:
+            member, origin = app.members[service], origins[service]
+            spare = member.allowed & (room.spaces(service) >= member.replicas)
+            spare[[*origin, *wanted]] = False
+            if not origin or not spare.any() or member.sites > 1:
+                continue
+            room.add(service, origin, -1)
+            helps = any(can_go(other) for other in waiting if other != service)
+            room.add(service, origin)
+            if helps:
+                sites = app.problem.nodes.site
+                distance = np.where(spare, app.problem.network.latency[sites[origin[0]], sites], np.inf)
+                if np.isfinite(distance.min()):
+                    return Step(service, (int(distance.argmin()),) * member.replicas, "detour")
+        return None
+
+    while waiting:
+        if (service := next(filter(can_go, waiting), None)) is not None:
+            step = Step(service, targets[service])
+            waiting.remove(service)
+        elif found := detour():
+            step = found
+        elif all(app.members[s].workload.stops_first or not app.members[s].serving for s in waiting):
+            return [*steps, *(Step(service, targets[service], "together") for service in waiting)]
+        else:
+            return None
+        room.move(step.service, origins[step.service], step.nodes)
+        origins[step.service] = step.nodes
+        steps.append(step)
+    return steps

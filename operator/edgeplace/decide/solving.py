@@ -1,0 +1,98 @@
+"""How decisions ask for a placement. The caller supplies the solver, which may answer on a later pass."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from edgeplace.snapshot.base import Key
+from edgeplace_solvers import joint
+from edgeplace_solvers.placement.problem import NoPlacementError, Placement, PlacementProblem
+
+_STEP = 0.05
+"""Figures that differ by about this share or less give the same fingerprint."""
+
+
+class Priority(IntEnum):
+    URGENT = 0
+    """Pods cannot stay where they are."""
+    NEEDED = 1
+    """There is no plan yet."""
+    OPTIONAL = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    app: Key
+    purpose: str
+    """An app has one open request for each purpose."""
+    problem: PlacementProblem
+    algorithm: str
+    node_names: tuple[str, ...]
+    priority: Priority = Priority.OPTIONAL
+
+    @cached_property
+    def shape(self) -> bytes:
+        """Equal where an answer to one request is, if it fits, a sound answer to the other."""
+        problem = self.problem
+        services = [
+            (s.name, s.replicas, s.sites, s.routed, s.current if s.fixed else None, s.allowed.tobytes())
+            for s in problem.services
+        ]
+        edges = [(flow.tail, flow.head, flow.per_request) for flow in problem.flows]
+        ends = [source.site for source in problem.sources], problem.sinks
+        rules = (
+            self.algorithm,
+            problem.pattern,
+            problem.objective,
+            problem.deadline,
+            sorted(problem.conflicts),
+        )
+        return _digest(
+            repr((services, edges, ends, rules, "/".join(self.node_names))), problem.nodes.site.tobytes()
+        )
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """Equal where solving again would tell nothing new."""
+        problem, nodes, network = self.problem, self.problem.nodes, self.problem.network
+        # Room beyond what the whole app asks for cannot matter.
+        wanted = sum(service.requests * service.replicas for service in problem.services)
+        exact = np.vstack(
+            [np.minimum(nodes.free, wanted), *(service.requests for service in problem.services)]
+        )
+        figures: list[Any] = [
+            *(nodes.frequency, nodes.core_power, nodes.sharing_overhead, nodes.spare_cores),
+            *(network.latency, network.seconds_per_byte, network.joules_per_byte),
+            [(service.cycles, service.pod_cores) for service in problem.services],
+            [(flow.size, flow.response_size) for flow in problem.flows],
+            [problem.energy_price, *(source.rate for source in problem.sources)],
+        ]
+        with np.errstate(divide="ignore"):
+            steps = np.round(np.log(np.concatenate([np.ravel(part) for part in figures])) / _STEP)
+        return _digest(self.shape, exact.tobytes(), steps.tobytes())
+
+
+@dataclass(frozen=True)
+class Answer:
+    placement: Placement | None
+    failure: NoPlacementError | None = None
+
+
+Solver = Callable[[Request], Answer | None]
+"""None means that it is still working. An answer fits the request that it is returned for."""
+
+
+def solve_now(request: Request, seed: int = 0, time_limit: float = 10.0) -> Answer:
+    try:
+        return Answer(joint.plan(request.problem, request.algorithm, seed=seed, time_limit=time_limit))
+    except NoPlacementError as failure:
+        return Answer(None, failure.with_traceback(None))
+
+
+def _digest(*parts: str | bytes) -> bytes:
+    return hashlib.sha256(b"\0".join(p.encode() if isinstance(p, str) else p for p in parts)).digest()

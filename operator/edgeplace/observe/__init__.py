@@ -1,0 +1,1 @@
+"""Adapters that read: files, the API server and Prometheus."""

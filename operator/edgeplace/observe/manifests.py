@@ -1,0 +1,113 @@
+"""Manifests from files, folders and standard input."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from edgeplace.api import API_VERSION, GROUP
+from edgeplace.api.site import MAX_SITES
+from edgeplace.api.validation import problems_of
+from edgeplace.errors import InputError
+from edgeplace.observe.documents import parse_documents
+from edgeplace.observe.text import label_of, read_text
+from edgeplace.snapshot.base import Json, Key, Record
+from edgeplace.snapshot.kinds import KINDS
+from edgeplace.suggest import did_you_mean
+
+_SUFFIXES = (".yaml", ".yml", ".json")
+_OURS = [kind.name for kind in KINDS.values() if kind.group == GROUP]
+_TOP_LEVEL = ("apiVersion", "kind", "metadata", "spec", "status")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    file: str
+    body: Json
+    """Of a kind that edgeplace reads, with a name, and with a namespace if its kind has them."""
+
+    @property
+    def kind(self) -> str:
+        return str(self.body["kind"])
+
+    @property
+    def key(self) -> Key:
+        return Key(self.body["metadata"].get("namespace", ""), self.body["metadata"]["name"])
+
+    @cached_property
+    def record(self) -> Record:
+        try:
+            return KINDS[self.kind].record.model_validate(self.body)
+        except ValidationError as error:
+            raise InputError(f"{self.file}: {self.kind} {self.key}: {next(problems_of(error))}") from None
+
+
+def read_manifests(paths: Sequence[Path], namespace: str = "default") -> list[Manifest]:
+    """Unrelated kinds are left out. Of two manifests for one object the later wins, as in `kubectl apply`."""
+    found: dict[tuple[str, Key], Manifest] = {}
+    for path in _files(paths):
+        label = label_of(path)
+        for document in _flattened(parse_documents(read_text(path), label), label):
+            if manifest := _recognise(document, label, namespace):
+                found[manifest.kind, manifest.key] = manifest
+    sites = [manifest for manifest in found.values() if manifest.kind == "EdgeSite"]
+    if len(sites) > MAX_SITES:
+        raise InputError(f"{sites[-1].file}: the limit is {MAX_SITES} EdgeSites, and there are {len(sites)}")
+    return list(found.values())
+
+
+def _files(paths: Iterable[Path]) -> Iterator[Path]:
+    for path in paths:
+        if not path.is_dir():
+            yield path
+            continue
+        visible = (
+            p for p in path.rglob("*") if not any(part[0] == "." for part in p.relative_to(path).parts)
+        )
+        if not (inside := sorted(p for p in visible if p.suffix.lower() in _SUFFIXES and p.is_file())):
+            raise InputError(f"{path}: the folder has no .yaml, .yml or .json file")
+        yield from inside
+
+
+def _flattened(documents: Iterable[Any], label: str, implied: Json | None = None) -> Iterator[Json]:
+    for document in documents:
+        if isinstance(document, list):
+            yield from _flattened((item for item in document if isinstance(item, dict)), label)
+        elif not isinstance(document, dict):
+            raise InputError(f"{label}: expected a Kubernetes object, not {str(document)[:40]!r}")
+        elif (kind := str(document.get("kind"))).endswith("List") and isinstance(document.get("items"), list):
+            # The items of a typed list, such as a NodeList, do not repeat their kind.
+            typed = {"kind": kind.removesuffix("List"), "apiVersion": document.get("apiVersion")}
+            yield from _flattened(document["items"], label, typed if kind != "List" else None)
+        else:
+            yield (implied or {}) | document
+
+
+def _recognise(document: Json, label: str, namespace: str) -> Manifest | None:
+    name, api_version = str(document.get("kind", "")), str(document.get("apiVersion", ""))
+    group, kind = api_version.rpartition("/")[0], KINDS.get(name)
+    if group == GROUP and name not in _OURS:
+        raise InputError(f"{label}: kind: {GROUP} has no kind {name!r}{did_you_mean(name, _OURS)}")
+    if kind is None:
+        return None
+    metadata = document.get("metadata")
+    metadata = metadata if isinstance(metadata, dict) else {}
+    subject = f"{label}: {name} {metadata.get('name', '')}".rstrip()
+    if (name in _OURS and api_version != API_VERSION) or not api_version:
+        raise InputError(f"{subject}: apiVersion: expected {kind.api_version}, not {api_version!r}")
+    labels = metadata.get("labels")
+    if group != kind.group or (kind.label and not (isinstance(labels, dict) and kind.label in labels)):
+        return None
+
+    if name in _OURS and (unknown := next((key for key in document if key not in _TOP_LEVEL), None)):
+        raise InputError(f"{subject}: unknown field {unknown!r}{did_you_mean(unknown, _TOP_LEVEL)}")
+    metadata = {"namespace": namespace} | metadata
+    for field in ("name", "namespace"):
+        if not isinstance(metadata.get(field), str) or not metadata[field]:
+            raise InputError(f"{subject}: metadata.{field}: expected a name, as text")
+    if not kind.namespaced:
+        del metadata["namespace"]
+    return Manifest(label, document | {"metadata": metadata})

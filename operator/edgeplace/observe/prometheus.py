@@ -1,0 +1,85 @@
+"""A Prometheus server, behind queries that have a time limit and one kind of failure."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import requests
+from prometheus_api_client import PrometheusApiClientException, PrometheusConnect
+from urllib3.util import Retry
+
+from edgeplace.errors import InputError, UnavailableError
+
+Labels = dict[str, str]
+
+
+class PrometheusError(UnavailableError):
+    """The message names the kind of failure and no detail that changes, since it goes into a status."""
+
+
+class QueryError(PrometheusError):
+    """The server works, but refuses this query."""
+
+
+@dataclass(frozen=True)
+class PrometheusSettings:
+    url: str
+    token_file: Path | None = None
+    ca_file: Path | None = None
+    timeout: float = 5.0
+
+
+class Prometheus:
+    def __init__(self, settings: PrometheusSettings) -> None:
+        try:
+            address = urlsplit(settings.url)
+        except ValueError:
+            address = urlsplit("")
+        if address.scheme not in ("http", "https") or not address.hostname:
+            raise InputError(f"--prometheus-url: expected http(s)://host:port, not {settings.url!r}")
+        self._settings = settings
+        session = requests.Session()
+        session.verify = str(settings.ca_file) if settings.ca_file else True
+        # The library's own retries would multiply the timeout.
+        self._client = PrometheusConnect(
+            settings.url.rstrip("/"), session=session, retry=Retry(total=0), timeout=settings.timeout
+        )
+
+    def query(self, promql: str) -> list[tuple[Labels, float]]:
+        """Each series' labels and value. Those that are NaN or infinite are left out."""
+
+        def read() -> list[tuple[Labels, float]]:
+            result = self._client.custom_query(promql)
+            if result and not isinstance(result[0], dict):
+                result = [{"metric": {}, "value": result}]  # A scalar.
+            return [({k: str(v) for k, v in row["metric"].items()}, float(row["value"][1])) for row in result]
+
+        samples: list[tuple[Labels, float]] = self._ask(read)
+        return [(labels, value) for labels, value in samples if math.isfinite(value)]
+
+    def _ask(self, read: Callable[[], Any]) -> Any:
+        try:
+            if token_file := self._settings.token_file:
+                # Read each time, because tokens are rotated.
+                self._client.headers = {"Authorization": f"Bearer {token_file.read_text().strip()}"}
+            return read()
+        except PrometheusApiClientException as error:
+            status = next((word for word in str(error).split() if word.isdigit()), "error")
+            if status in ("400", "422"):
+                raise QueryError(f"Prometheus refused a query: {str(error)[:300]}") from error
+            raise PrometheusError(f"Prometheus answered HTTP {status}") from error
+        except requests.exceptions.SSLError as error:
+            raise PrometheusError(
+                "Prometheus' certificate is not trusted: set --prometheus-ca-file"
+            ) from error
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            raise PrometheusError(
+                "the Prometheus URL answered with something that is not a query result"
+            ) from error
+        except requests.RequestException as error:
+            raise PrometheusError("Prometheus did not answer") from error
+        except OSError as error:
+            raise PrometheusError(f"a file for Prometheus cannot be read: {error}") from error

@@ -1,0 +1,1 @@
+"""Adapters that tell people: events, metrics and logs."""

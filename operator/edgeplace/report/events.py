@@ -1,0 +1,51 @@
+"""Kubernetes Events, for `kubectl describe`."""
+
+import logging
+import time
+
+from edgeplace.api.readouts import format_time
+from edgeplace.decide.writes import Event
+from edgeplace.kube import Api, ApiError
+from edgeplace.snapshot.kinds import KINDS
+
+log = logging.getLogger(__name__)
+
+_REPEAT_AFTER = 600.0
+_LONGEST_MESSAGE = 1024
+
+
+class EventPoster:
+    def __init__(self, api: Api) -> None:
+        self._api = api
+        self._posted: dict[tuple[str, str, str], float] = {}
+
+    def post(self, event: Event, once: bool = False) -> None:
+        """With `once`, a repeat is dropped for a while. An event that cannot be posted is only logged."""
+        now, subject = time.time(), event.subject
+        if once:
+            self._posted = {key: then for key, then in self._posted.items() if now - then < _REPEAT_AFTER}
+            if self._posted.setdefault((subject.uid, event.reason, event.message), now) != now:
+                return
+        level = logging.WARNING if event.warning else logging.INFO
+        log.log(level, event.message, extra={"object": f"{event.kind} {subject.key}", "reason": event.reason})
+        body = {
+            "metadata": {"name": f"{subject.name[:200].rstrip('.-')}.{time.time_ns():x}"},
+            "involvedObject": {
+                "apiVersion": KINDS[event.kind].api_version,
+                "kind": event.kind,
+                "namespace": subject.namespace,
+                "name": subject.name,
+                "uid": subject.uid,
+            },
+            "type": "Warning" if event.warning else "Normal",
+            "reason": event.reason,
+            "message": event.message[:_LONGEST_MESSAGE],
+            "source": {"component": "edgeplace"},
+            "firstTimestamp": format_time(now),
+            "lastTimestamp": format_time(now),
+            "count": 1,
+        }
+        try:
+            self._api.request("POST", f"/api/v1/namespaces/{subject.namespace or 'default'}/events", body)
+        except ApiError as error:
+            log.debug("an event was not posted", extra={"cause": str(error)})

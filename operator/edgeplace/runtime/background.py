@@ -1,0 +1,81 @@
+"""Solves placements off the planner's thread, so that a slow one never delays a weight."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Collection
+
+from edgeplace.decide.memo import Memo
+from edgeplace.decide.solving import Answer, Priority, Request
+from edgeplace.report.metrics import Telemetry
+from edgeplace.snapshot.base import Key
+from edgeplace_solvers.placement.problem import NoPlacementError
+
+log = logging.getLogger(__name__)
+
+_REST = 4.0
+"""After looking for a mere improvement it rests this many times as long, which caps its share of a core."""
+
+
+class BackgroundSolver:
+    def __init__(
+        self, solve: Callable[[Request], Answer], on_answer: Callable[[Key], None], telemetry: Telemetry
+    ) -> None:
+        self._solve, self._on_answer, self._telemetry = solve, on_answer, telemetry
+        self._memo = Memo()
+        self._changed = threading.Condition()
+        self._queue: dict[tuple[Key, str], Request] = {}
+        self._running: dict[tuple[Key, str], float] = {}
+        self._rested_at = 0.0
+
+    def __call__(self, request: Request) -> Answer | None:
+        with self._changed:
+            slot = (request.app, request.purpose)
+            if (answer := self._memo.recall(request)) is not None:
+                self._queue.pop(slot, None)
+            elif slot not in self._running:
+                self._queue[slot] = request
+                self._changed.notify_all()
+            return answer
+
+    def keep_only(self, apps: Collection[Key]) -> None:
+        with self._changed:
+            self._memo.keep_only(apps)
+            self._queue = {slot: request for slot, request in self._queue.items() if slot[0] in apps}
+
+    @property
+    def longest_running(self) -> float:
+        with self._changed:
+            return time.monotonic() - min(self._running.values(), default=time.monotonic())
+
+    def work(self, urgent_only: bool, stop: threading.Event) -> None:
+        """One of two workers takes only urgent requests, so that they never wait behind a long search."""
+        while not stop.is_set():
+            if (request := self._take(urgent_only)) is None:
+                continue
+            started = time.monotonic()
+            try:
+                answer = self._solve(request)
+            except Exception as error:
+                log.exception("a solver failed", extra={"object": f"AppGraph {request.app}"})
+                self._telemetry.errors.inc()
+                answer = Answer(None, NoPlacementError(f"the solver failed: {error!r}"))
+            seconds = time.monotonic() - started
+            self._telemetry.solves.labels(request.algorithm).observe(seconds)
+            with self._changed:
+                self._memo.remember(request, answer)
+                del self._running[request.app, request.purpose]
+                if request.priority is Priority.OPTIONAL:
+                    self._rested_at = time.monotonic() + _REST * min(seconds, 3.0)
+            self._on_answer(request.app)
+
+    def _take(self, urgent_only: bool) -> Request | None:
+        with self._changed:
+            rest = self._rested_at - time.monotonic()
+            limit = Priority.URGENT if urgent_only else Priority.NEEDED if rest > 0 else Priority.OPTIONAL
+            request = min(self._queue.values(), key=lambda waiting: waiting.priority, default=None)
+            if request is None or request.priority > limit:
+                self._changed.wait(rest if 0 < rest < 1 else 1.0)
+                return None
+            self._running[request.app, request.purpose] = time.monotonic()
+            return self._queue.pop((request.app, request.purpose))

@@ -1,0 +1,163 @@
+"""The one thread that decides and writes. Apps share nodes and budgets, so they take turns."""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable, Collection, Sequence
+
+from edgeplace.act.writer import Outcome, Writer
+from edgeplace.decide.context import Settings
+from edgeplace.decide.loop import Plan, decide
+from edgeplace.decide.writes import Write
+from edgeplace.observe.mirror import Change
+from edgeplace.report.events import EventPoster
+from edgeplace.report.metrics import Telemetry
+from edgeplace.runtime.agenda import Agenda
+from edgeplace.runtime.background import BackgroundSolver
+from edgeplace.runtime.relevance import affected_by, affected_by_readings
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.readings import Readings
+
+log = logging.getLogger(__name__)
+
+Wakeup = Change | Key | Readings | None
+"""An object changed, an app's solver answered, Prometheus was read, or everything is to be looked at."""
+
+_GATHER = 0.05
+"""Changes come in bursts, such as a pod's, and one pass serves them all."""
+_RETRY_STALE, _RETRY_OUTAGE, _RETRY_REFUSED = 0.5, 2.0, 15.0
+
+
+class Planner:
+    def __init__(
+        self,
+        inbox: queue.SimpleQueue[Wakeup],
+        observe: Callable[[], Snapshot | None],
+        settings: Settings,
+        solver: BackgroundSolver,
+        writer: Writer,
+        events: EventPoster,
+        telemetry: Telemetry,
+    ) -> None:
+        """`observe` gives None while this replica must not act."""
+        self._inbox, self._observe, self._settings, self._solver = inbox, observe, settings, solver
+        self._writer, self._events, self._telemetry = writer, events, telemetry
+        self._agenda = Agenda()
+        self._refusals: dict[Key, str] = {}
+        self._readings: Readings | None = None
+        self.heartbeat = time.monotonic()
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            self._beat()
+            wakeups = self._wait()
+            if not (wakeups or self._agenda.wait() <= 0) or stop.is_set():
+                continue
+            if (snapshot := self._observe()) is None:
+                self._agenda, self._readings = Agenda(), None
+                continue
+            self._schedule(wakeups, snapshot)
+            if (apps := self._agenda.take(snapshot.apps)) is not None:
+                with self._telemetry.passes.time():
+                    self._pass(snapshot, apps)
+
+    def _beat(self) -> None:
+        self.heartbeat = time.monotonic()
+        self._telemetry.last_pass.set_to_current_time()
+
+    def _wait(self) -> list[Wakeup]:
+        try:
+            wakeups = [self._inbox.get(timeout=min(max(self._agenda.wait(), 0), 1.0))]
+        except queue.Empty:
+            return []
+        time.sleep(_GATHER)
+        return wakeups + [self._inbox.get() for _ in range(self._inbox.qsize())]
+
+    def _schedule(self, wakeups: Sequence[Wakeup], snapshot: Snapshot) -> None:
+        changes = [wakeup for wakeup in wakeups if isinstance(wakeup, Change)]
+        if self._readings is None or None in wakeups:
+            self._agenda.soon(snapshot.apps)
+            self._agenda.look_around()
+        elif snapshot.readings is not self._readings:
+            for key in affected_by_readings(self._readings, snapshot.readings, snapshot):
+                app = snapshot.apps[key]
+                self._agenda.at_most_every(key, 0 if app.problems else app.spec.routing.interval)
+            if snapshot.readings != self._readings:
+                self._agenda.look_around()
+        self._readings = snapshot.readings
+        if changes:
+            affected = affected_by(changes, snapshot)
+            self._agenda.first(affected.directly)
+            self._agenda.soon(affected.perhaps)
+            if any(change.kind != "Pod" for change in changes):
+                self._agenda.look_around()
+            if any(change.kind == "AppGraph" and change.after is None for change in changes):
+                self._solver.keep_only(snapshot.apps)
+                self._refusals = {key: why for key, why in self._refusals.items() if key in snapshot.apps}
+        self._agenda.first(wakeup for wakeup in wakeups if isinstance(wakeup, Key))
+
+    def _pass(self, snapshot: Snapshot, apps: Collection[Key]) -> None:
+        try:
+            plan = decide(snapshot, self._settings, self._solver, apps, self._refusals)
+        except Exception:
+            if len(apps) > 1:
+                # One app's fault must not stop the others: each gets a pass of its own, on fresh state.
+                for key in apps:
+                    if fresh := self._observe():
+                        self._pass(fresh, [key])
+                return
+            log.exception("a decision failed", extra={"object": ", ".join(map(str, apps))})
+            self._telemetry.errors.inc()
+            for key in apps:
+                self._agenda.decided(key, _RETRY_REFUSED)
+            self._agenda.look_around(_RETRY_REFUSED)
+            return
+        self._carry_out(plan)
+
+    def _carry_out(self, plan: Plan) -> None:
+        for app in plan.apps:
+            key = app.graph.key
+            retry, refusal = self._make(app.writes)
+            if refusal != self._refusals.get(key) and (refusal or retry is None):
+                self._refusals.pop(key, None)
+                self._refusals.update({key: refusal} if refusal else {})
+                retry = 0.0  # The status has to say so.
+            self._agenda.decided(key, app.recheck if retry is None else min(retry, app.recheck))
+        for sequence in (plan.batch.writes, *plan.others):
+            if (retry := self._make(sequence)[0]) is not None:
+                self._agenda.look_around(retry)
+        for event in plan.batch.events:
+            self._events.post(event, once=True)
+        if plan.recheck is not None:
+            self._agenda.look_around(plan.recheck)
+
+    def _make(self, writes: Sequence[Write]) -> tuple[float | None, str | None]:
+        """When to try again, if any write failed, and what the API server said if it refused one."""
+        retry = refusal = None
+        for outcome in self._writer.make(writes):
+            self._report(outcome)
+            if (error := outcome.error) is None:
+                continue
+            retry = _RETRY_STALE if error.outdated else _RETRY_OUTAGE if error.transient else _RETRY_REFUSED
+            if retry == _RETRY_REFUSED:
+                refusal = f"{outcome.write.kind} {outcome.write.key.name}: {error}"
+        self._beat()
+        return retry, refusal
+
+    def _report(self, outcome: Outcome) -> None:
+        write, error = outcome.write, outcome.error
+        result = "ok" if error is None else "conflict" if error.outdated else "error"
+        self._telemetry.writes.labels(write.kind, write.action, result).inc()
+        fields = {"object": f"{write.kind} {write.key}", "action": write.action}
+        if error is not None:
+            log.log(
+                logging.DEBUG if error.outdated else logging.WARNING, f"a write failed: {error}", extra=fields
+            )
+            return
+        log.debug("written", extra=fields)
+        for event in write.events:
+            self._events.post(event)
+            if write.kind in ("Deployment", "StatefulSet"):
+                self._telemetry.moves.labels(*event.subject.key, event.reason).inc()

@@ -1,0 +1,160 @@
+"""Puts the operator together, and runs it until it is told to stop."""
+
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import kopf
+
+from edgeplace.act.writer import Writer
+from edgeplace.decide.context import Settings
+from edgeplace.decide.solving import solve_now
+from edgeplace.errors import UnavailableError
+from edgeplace.kube import Api
+from edgeplace.observe.metrics import MetricsReader
+from edgeplace.observe.mirror import Mirror
+from edgeplace.report.events import EventPoster
+from edgeplace.report.metrics import Telemetry
+from edgeplace.runtime.background import BackgroundSolver
+from edgeplace.runtime.election import Election
+from edgeplace.runtime.planner import Planner, Wakeup
+from edgeplace.runtime.polling import Poller
+from edgeplace.runtime.probes import probe_server
+from edgeplace.runtime.watches import Watches
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.readings import Readings
+
+log = logging.getLogger(__name__)
+
+_NO_PROMETHEUS = Readings()
+
+
+@dataclass(frozen=True)
+class Options:
+    settings: Settings
+    metrics: MetricsReader | None
+    lease: Key | None
+    lease_duration: int
+    listen: str | None
+    time_limit: float
+    stall_timeout: float
+
+
+class Operator:
+    def __init__(self, api: Api, options: Options) -> None:
+        self._options = options
+        self._stop = threading.Event()
+        self._crashed: str | None = None
+        inbox: queue.SimpleQueue[Wakeup] = queue.SimpleQueue()
+        review_all = partial(inbox.put, None)
+
+        self._mirror = Mirror(inbox.put)
+        self._watches = Watches(api, self._mirror, review_all)
+        self._election = options.lease and Election(api, options.lease, options.lease_duration, review_all)
+        self._poller = options.metrics and Poller(options.metrics, self._objects, inbox.put)
+        self._telemetry = Telemetry(self._own_state)
+        self._telemetry.leader.set_function(lambda: self._leading())
+        self._telemetry.prometheus_up.set_function(lambda: not (self._readings() or _NO_PROMETHEUS).failure)
+        solve = partial(solve_now, seed=options.settings.seed, time_limit=options.time_limit)
+        self._solver = BackgroundSolver(solve, inbox.put, self._telemetry)
+        writer = Writer(api, self._mirror, self._leading)
+        self._planner = Planner(
+            inbox, self._observe, options.settings, self._solver, writer, EventPoster(api), self._telemetry
+        )
+
+    def run(self) -> None:
+        if address := self._options.listen:
+            server = probe_server(address, self._telemetry.registry, self._stalled, self._unready)
+            self._start("probes", lambda _: server.serve_forever())
+        self._start("lists", self._watches.keep_listing)
+        self._start("solver", partial(self._solver.work, False))
+        self._start("urgent solver", partial(self._solver.work, True))
+        writers = [self._start("planner", self._planner.run)]
+        if self._poller:
+            self._start("metrics", self._poller.run)
+        if self._election:
+            writers.append(self._start("election", self._election.run))
+        log.info("started")
+        registry = self._watches.registry()
+
+        @kopf.on.cleanup(registry=registry)
+        async def on_signal(**_: Any) -> None:
+            self._stop.set()  # kopf waits for the flag on a thread, and would never exit without it.
+
+        try:
+            kopf.run(
+                registry=registry,
+                settings=self._watches.settings(),
+                clusterwide=True,
+                standalone=True,
+                stop_flag=self._stop,
+            )
+        finally:
+            self._stop.set()
+            for thread in writers:
+                thread.join(timeout=10)
+            if self._election:
+                self._election.resign()
+        if self._crashed:
+            raise UnavailableError(f"the operator stopped, because its {self._crashed} thread failed")
+
+    def _start(self, name: str, work: Callable[[threading.Event], None]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                work(self._stop)
+            except Exception:
+                # Half an operator is worse than none: exit, and let the kubelet start a whole one.
+                log.exception(f"the {name} thread failed")
+                self._crashed = name
+                self._stop.set()
+
+        thread = threading.Thread(target=guarded, name=name, daemon=True)
+        thread.start()
+        return thread
+
+    def _leading(self) -> bool:
+        return self._election is None or self._election.leading
+
+    def _readings(self) -> Readings | None:
+        return self._poller.latest if self._poller else _NO_PROMETHEUS
+
+    def _objects(self) -> Snapshot | None:
+        return Snapshot(self._mirror.records(), now=time.time()) if self._watches.synced.is_set() else None
+
+    def _observe(self) -> Snapshot | None:
+        if self._leading() and (readings := self._readings()) and (snapshot := self._objects()):
+            return replace(snapshot, readings=readings)
+        return None
+
+    def _own_state(self) -> Snapshot | None:
+        if (snapshot := self._observe()) is None:
+            return None
+        manages = self._options.settings.manages
+        mine = {
+            kind: {
+                key: record
+                for key, record in snapshot.records.get(kind, {}).items()
+                if not key.namespace or manages(key.namespace)
+            }
+            for kind in ("AppGraph", "EnergyBudget", "EdgeSite")
+        }
+        return replace(snapshot, records=mine)
+
+    def _stalled(self) -> str | None:
+        limit = self._options.stall_timeout
+        if time.monotonic() - self._planner.heartbeat > limit:
+            return "the planner has stalled"
+        return (
+            "a solver has stalled"
+            if self._solver.longest_running > limit + self._options.time_limit
+            else None
+        )
+
+    def _unready(self) -> str | None:
+        return None if self._watches.synced.is_set() else "the cluster has not been read"

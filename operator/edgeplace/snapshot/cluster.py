@@ -1,0 +1,108 @@
+"""The snapshot itself."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+from edgeplace.snapshot.base import Json, Key, Record
+from edgeplace.snapshot.istio import IstioObject
+from edgeplace.snapshot.kinds import KINDS
+from edgeplace.snapshot.nodes import Node
+from edgeplace.snapshot.pods import Pod, WorkloadKey
+from edgeplace.snapshot.readings import Readings
+from edgeplace.snapshot.resources import AppGraph, EdgeSite, EnergyBudget
+from edgeplace.snapshot.surroundings import Claim, DisruptionBudget, Service, Volume
+from edgeplace.snapshot.workloads import Job, Workload
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    records: Mapping[str, Mapping[Key, Record]]
+    """By kind. A kind that the cluster does not serve is absent."""
+    readings: Readings = field(default_factory=Readings)
+    now: float = 0.0
+    """Seconds since the epoch."""
+
+    @classmethod
+    def of(cls, manifests: Iterable[Json], readings: Readings | None = None, now: float = 0.0) -> Self:
+        """From well-formed manifests of known kinds, each namespaced one with its namespace."""
+        records: dict[str, dict[Key, Record]] = {kind: {} for kind in KINDS}
+        for manifest in manifests:
+            record = KINDS[manifest["kind"]].record.model_validate(manifest)
+            records[manifest["kind"]][record.key] = record
+        return cls(records, readings or Readings(), now)
+
+    def _all(self, kind: str) -> Mapping[Key, Any]:
+        return self.records.get(kind, {})
+
+    @cached_property
+    def sites(self) -> Mapping[str, EdgeSite]:
+        return {key.name: site for key, site in sorted(self._all("EdgeSite").items())}
+
+    @cached_property
+    def apps(self) -> Mapping[Key, AppGraph]:
+        """Oldest first, which is the order of their claims on workloads and nodes."""
+        return dict(sorted(self._all("AppGraph").items(), key=lambda item: (item[1].created, item[0])))
+
+    @property
+    def budgets(self) -> Mapping[Key, EnergyBudget]:
+        return self._all("EnergyBudget")
+
+    @cached_property
+    def nodes(self) -> Mapping[str, Node]:
+        return {key.name: node for key, node in sorted(self._all("Node").items())}
+
+    @property
+    def pods(self) -> Mapping[Key, Pod]:
+        return self._all("Pod")
+
+    @cached_property
+    def workloads(self) -> Mapping[WorkloadKey, Workload]:
+        return {w.ref: w for kind in ("Deployment", "StatefulSet") for w in self._all(kind).values()}
+
+    @property
+    def jobs(self) -> Mapping[Key, Job]:
+        return self._all("Job")
+
+    @property
+    def services(self) -> Mapping[Key, Service]:
+        return self._all("Service")
+
+    @property
+    def claims(self) -> Mapping[Key, Claim]:
+        return self._all("PersistentVolumeClaim")
+
+    @property
+    def volumes(self) -> Mapping[Key, Volume]:
+        return self._all("PersistentVolume")
+
+    @property
+    def disruption_budgets(self) -> Mapping[Key, DisruptionBudget]:
+        return self._all("PodDisruptionBudget")
+
+    @property
+    def destination_rules(self) -> Mapping[Key, IstioObject]:
+        return self._all("DestinationRule")
+
+    @property
+    def virtual_services(self) -> Mapping[Key, IstioObject]:
+        return self._all("VirtualService")
+
+    @property
+    def has_istio(self) -> bool:
+        return "DestinationRule" in self.records and "VirtualService" in self.records
+
+    @cached_property
+    def pods_by_workload(self) -> Mapping[WorkloadKey | None, list[Pod]]:
+        """The pods that have not finished. One with no owner belongs to the workload that selects it."""
+        pods = defaultdict(list)
+        for pod in self.pods.values():
+            if not pod.finished:
+                pods[pod.workload or self._selector_of(pod)].append(pod)
+        return dict(pods)
+
+    def _selector_of(self, pod: Pod) -> WorkloadKey | None:
+        workloads = (w for w in self.workloads.values() if w.namespace == pod.namespace)
+        return next((w.ref for w in workloads if w.selector.matches(pod.labels)), None)

@@ -1,0 +1,55 @@
+"""The kinds of object that edgeplace reads. Watches, lists, parsing and permissions all follow this table."""
+
+from dataclasses import dataclass
+
+from edgeplace.api import API_VERSION, BATCH_LABEL
+from edgeplace.snapshot.base import Record
+from edgeplace.snapshot.istio import IstioObject
+from edgeplace.snapshot.nodes import Node
+from edgeplace.snapshot.pods import Pod
+from edgeplace.snapshot.resources import AppGraph, EdgeSite, EnergyBudget
+from edgeplace.snapshot.surroundings import Claim, DisruptionBudget, Service, Volume
+from edgeplace.snapshot.workloads import Job, Workload
+
+_ISTIO = "networking.istio.io/v1"
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    api_version: str
+    plural: str
+    record: type[Record]
+    namespaced: bool = True
+    label: str | None = None
+    """Only the objects that have this label are of interest."""
+
+    @property
+    def group(self) -> str:
+        return self.api_version.rpartition("/")[0]
+
+    @property
+    def optional(self) -> bool:
+        """A cluster may well lack it."""
+        return self.api_version == _ISTIO
+
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        Kind("EdgeSite", API_VERSION, "edgesites", EdgeSite, namespaced=False),
+        Kind("AppGraph", API_VERSION, "appgraphs", AppGraph),
+        Kind("EnergyBudget", API_VERSION, "energybudgets", EnergyBudget),
+        Kind("Node", "v1", "nodes", Node, namespaced=False),
+        Kind("Pod", "v1", "pods", Pod),
+        Kind("Service", "v1", "services", Service),
+        Kind("PersistentVolumeClaim", "v1", "persistentvolumeclaims", Claim),
+        Kind("PersistentVolume", "v1", "persistentvolumes", Volume, namespaced=False),
+        Kind("Deployment", "apps/v1", "deployments", Workload),
+        Kind("StatefulSet", "apps/v1", "statefulsets", Workload),
+        Kind("Job", "batch/v1", "jobs", Job, label=BATCH_LABEL),
+        Kind("PodDisruptionBudget", "policy/v1", "poddisruptionbudgets", DisruptionBudget),
+        Kind("DestinationRule", _ISTIO, "destinationrules", IstioObject),
+        Kind("VirtualService", _ISTIO, "virtualservices", IstioObject),
+    )
+}

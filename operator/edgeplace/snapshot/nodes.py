@@ -1,0 +1,47 @@
+"""Nodes."""
+
+from functools import cached_property
+
+from edgeplace.api.readouts import Time
+from edgeplace.snapshot.base import ONE, Amounts, ObjectCondition, OurAnnotations, Part, Record, at
+from edgeplace.snapshot.selectors import Taint
+
+HOSTNAME = "kubernetes.io/hostname"
+ZONE = "topology.kubernetes.io/zone"
+REGION = "topology.kubernetes.io/region"
+
+_KUBELET_MAX_PODS = 110
+
+
+class Address(Part):
+    address: str
+
+
+class Node(Record):
+    labels: dict[str, str] = at("metadata.labels", {})
+    annotations: OurAnnotations = at("metadata.annotations", {})
+    created: Time = at("metadata.creationTimestamp", 0)
+    cordoned: bool = at("spec.unschedulable", False)
+    taints: tuple[Taint, ...] = at("spec.taints", ())
+    capacity: Amounts = at("status.capacity", {})
+    allocatable: Amounts = at("status.allocatable", {})
+    conditions: tuple[ObjectCondition, ...] = at("status.conditions", ())
+    addresses: tuple[Address, ...] = at("status.addresses", ())
+
+    @cached_property
+    def ready(self) -> bool:
+        """A Node written by hand, with no conditions, counts as ready."""
+        return all(c.status == "True" for c in self.conditions if c.type == "Ready")
+
+    @cached_property
+    def room(self) -> dict[str, int]:
+        """What pods may request in all."""
+        return {"pods": _KUBELET_MAX_PODS * ONE} | self.capacity | self.allocatable
+
+    @cached_property
+    def cores(self) -> float:
+        return self.capacity.get("cpu", self.allocatable.get("cpu", 0)) / ONE
+
+    @property
+    def hostname(self) -> str:
+        return self.labels.get(HOSTNAME, self.name)

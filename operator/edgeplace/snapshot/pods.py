@@ -1,0 +1,175 @@
+"""Pods, and what the scheduler reads in a pod's spec."""
+
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+from edgeplace.api.readouts import Time
+from edgeplace.snapshot.base import ONE, Amounts, Json, ObjectCondition, Owner, Part, Record, at
+from edgeplace.snapshot.selectors import NodeSelector, PodTerm, Toleration
+
+REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
+PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
+
+_ANY_ADDRESS = "0.0.0.0"
+
+
+class WorkloadKey(NamedTuple):
+    kind: str
+    namespace: str
+    name: str
+
+
+class Resources(Part):
+    requests: Amounts = {}
+    limits: Amounts = {}
+
+    @property
+    def asked(self) -> Counter[str]:
+        """A missing request defaults to the limit."""
+        return Counter(self.limits | self.requests)
+
+
+class Port(Part):
+    container_port: int = 0
+    host_port: int = 0
+    protocol: str = "TCP"
+    address: str = at("hostIP", _ANY_ADDRESS)
+
+    def clashes(self, other: "Port") -> bool:
+        shared = self.address == other.address or _ANY_ADDRESS in (self.address, other.address)
+        return shared and (self.host_port, self.protocol) == (other.host_port, other.protocol)
+
+
+class Container(Part):
+    name: str = ""
+    resources: Resources = Resources()
+    ports: tuple[Port, ...] = ()
+    restart_policy: str = ""
+
+
+class PodVolume(Part):
+    claim: str | None = at("persistentVolumeClaim.claimName", None)
+    ephemeral: Json | None = None
+
+
+class Spread(Part):
+    when_unsatisfiable: str = "DoNotSchedule"
+
+
+class PodSpec(Part):
+    containers: tuple[Container, ...] = ()
+    init_containers: tuple[Container, ...] = ()
+    resources: Resources = Resources()
+    overhead: Amounts = {}
+    node_name: str = ""
+    node_selector: dict[str, str] = {}
+    node_affinity: NodeSelector | None = at(f"affinity.nodeAffinity.{REQUIRED}", None)
+    pod_affinity: tuple[PodTerm, ...] = at(f"affinity.podAffinity.{REQUIRED}", ())
+    pod_anti_affinity: tuple[PodTerm, ...] = at(f"affinity.podAntiAffinity.{REQUIRED}", ())
+    topology_spread_constraints: tuple[Spread, ...] = ()
+    tolerations: tuple[Toleration, ...] = ()
+    volumes: tuple[PodVolume, ...] = ()
+    host_network: bool = False
+    scheduler_name: str = "default-scheduler"
+    runtime_class_name: str = ""
+    resource_claims: tuple[Json, ...] = ()
+
+    def effective_requests(self, granted: Mapping[str, Counter[str]]) -> dict[str, int]:
+        """The scheduler's sum. `granted` is what containers still hold while they are being resized."""
+
+        def asked(container: Container) -> Counter[str]:
+            return container.resources.asked | granted.get(container.name, Counter())
+
+        sidecars: Counter[str] = Counter()
+        peak: Counter[str] = Counter()
+        for container in self.init_containers:
+            if container.restart_policy == "Always":
+                sidecars += asked(container)
+            else:
+                peak |= sidecars + asked(container)
+        total = dict(peak | sum(map(asked, self.containers), sidecars))
+        # A pod-level limit stands in for the request only where no container asks for that resource.
+        pod_level = self.resources.limits | total | self.resources.requests
+        return dict(Counter(pod_level) + Counter(self.overhead) + Counter(pods=ONE))
+
+    @cached_property
+    def requests(self) -> dict[str, int]:
+        return self.effective_requests({})
+
+    @cached_property
+    def cores(self) -> float:
+        """The CPU that a pod can use: its limit, else its request, else one core."""
+        amounts = [
+            c.resources.limits.get("cpu") or c.resources.requests.get("cpu", 0) for c in self.containers
+        ]
+        pod = self.resources
+        return (pod.limits.get("cpu") or sum(amounts) or pod.requests.get("cpu") or ONE) / ONE
+
+    @cached_property
+    def host_ports(self) -> tuple[Port, ...]:
+        running = (*self.containers, *(c for c in self.init_containers if c.restart_policy == "Always"))
+        ports = [port for container in running for port in container.ports]
+        if self.host_network:
+            ports = [port.model_copy(update={"host_port": port.container_port}) for port in ports]
+        return tuple(port for port in ports if port.host_port)
+
+    @property
+    def claims(self) -> list[str]:
+        return [volume.claim for volume in self.volumes if volume.claim]
+
+    def shares_port(self, other: "PodSpec") -> bool:
+        return any(mine.clashes(theirs) for mine in self.host_ports for theirs in other.host_ports)
+
+
+class ContainerStatus(Part):
+    name: str = ""
+    allocated: Amounts = at("allocatedResources", {})
+    applied: Amounts = at("resources.requests", {})
+
+
+class Pod(Record):
+    labels: dict[str, str] = at("metadata.labels", {})
+    owners: tuple[Owner, ...] = at("metadata.ownerReferences", ())
+    created: Time = at("metadata.creationTimestamp", 0)
+    deleted: Time | None = at("metadata.deletionTimestamp", None)
+    spec: PodSpec = PodSpec()
+    phase: str = at("status.phase", "")
+    conditions: tuple[ObjectCondition, ...] = at("status.conditions", ())
+    containers: tuple[ContainerStatus, ...] = at("status.containerStatuses", ())
+
+    @property
+    def node(self) -> str:
+        return self.spec.node_name
+
+    @property
+    def finished(self) -> bool:
+        return self.phase in ("Succeeded", "Failed")
+
+    @cached_property
+    def ready(self) -> bool:
+        """A bound Pod written by hand, with no conditions, counts as ready."""
+        if not self.conditions:
+            return bool(self.node) and self.phase != "Pending"
+        return any(c.type == "Ready" and c.status == "True" for c in self.conditions)
+
+    @property
+    def unschedulable(self) -> bool:
+        return any(c.type == "PodScheduled" and c.reason == "Unschedulable" for c in self.conditions)
+
+    @cached_property
+    def requests(self) -> dict[str, int]:
+        return self.spec.effective_requests(
+            {c.name: Counter(c.allocated) | Counter(c.applied) for c in self.containers}
+        )
+
+    @cached_property
+    def workload(self) -> WorkloadKey | None:
+        if not self.owners:
+            return None
+        owner = self.owners[0]
+        if owner.kind == "ReplicaSet":
+            # A Deployment names its ReplicaSets after itself and a hash, which spares a watch on them.
+            return WorkloadKey("Deployment", self.namespace, owner.name.rpartition("-")[0])
+        return WorkloadKey(owner.kind, self.namespace, owner.name)

@@ -1,0 +1,110 @@
+"""edgeplace's own resources. A bad spec still gives a record, so that its faults can be reported."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import ClassVar, Generic, TypeVar
+
+from pydantic import ValidationError
+
+from edgeplace.api.appgraph import AppGraphSpec
+from edgeplace.api.base import Problem, Spec
+from edgeplace.api.budget import EnergyBudgetSpec
+from edgeplace.api.graph import graph_problems
+from edgeplace.api.site import EdgeSiteSpec
+from edgeplace.api.status import AppGraphStatus, EdgeSiteStatus, EnergyBudgetStatus, Status
+from edgeplace.api.validation import problems_of
+from edgeplace.snapshot.base import Json, Patchable, at
+
+SpecT = TypeVar("SpecT", bound=Spec)
+StatusT = TypeVar("StatusT", bound=Status)
+
+
+class Resource(Patchable, Generic[SpecT, StatusT]):
+    kind: ClassVar[str]
+
+    raw_spec: object = at("spec", {})
+    raw_status: Json = at("status", {})
+    finalizers: tuple[str, ...] = at("metadata.finalizers", ())
+
+    @property
+    def spec(self) -> SpecT:
+        """Only for a resource with no `problems`."""
+        spec, problems = self._parsed
+        if spec is None:
+            raise ValueError(f"{self.kind} {self.key} is invalid: {problems[0]}")
+        return spec
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        return self._parsed[1]
+
+    @cached_property
+    def status(self) -> StatusT:
+        model: type[StatusT] = self._models[1]
+        try:
+            return model.model_validate(self.raw_status)
+        except ValidationError:
+            return model()
+
+    @cached_property
+    def _parsed(self) -> tuple[SpecT | None, tuple[Problem, ...]]:
+        try:
+            spec = self._models[0].model_validate(self.raw_spec)
+        except ValidationError as error:
+            return None, tuple(problems_of(error, "spec"))
+        return spec, tuple(self._check(spec))
+
+    @property
+    def _models(self) -> tuple[type[SpecT], type[StatusT]]:
+        raise NotImplementedError
+
+    def _check(self, spec: SpecT) -> Iterable[Problem]:
+        return ()
+
+
+class AppGraph(Resource[AppGraphSpec, AppGraphStatus]):
+    kind = "AppGraph"
+
+    @property
+    def _models(self) -> tuple[type[AppGraphSpec], type[AppGraphStatus]]:
+        return AppGraphSpec, AppGraphStatus
+
+    def _check(self, spec: AppGraphSpec) -> Iterable[Problem]:
+        return graph_problems(spec)
+
+    @property
+    def enforced(self) -> bool:
+        return not self.problems and self.deleted is None and self.spec.mode == "Enforce"
+
+
+class EdgeSite(Resource[EdgeSiteSpec, EdgeSiteStatus]):
+    kind = "EdgeSite"
+
+    @property
+    def _models(self) -> tuple[type[EdgeSiteSpec], type[EdgeSiteStatus]]:
+        return EdgeSiteSpec, EdgeSiteStatus
+
+    def _check(self, spec: EdgeSiteSpec) -> Iterable[Problem]:
+        for i, hardware in enumerate(spec.hardware):
+            if hardware.max_power is not None and hardware.max_power < (hardware.idle_power or 0):
+                yield Problem(f"spec.hardware[{i}].maxPower", "it is below idlePower")
+        for i, link in enumerate(spec.links):
+            if link.site == self.name:
+                yield Problem(f"spec.links[{i}].site", "a site cannot link to itself: use spec.lan")
+
+    @property
+    def spec_or_defaults(self) -> EdgeSiteSpec:
+        return self._parsed[0] or EdgeSiteSpec()
+
+
+class EnergyBudget(Resource[EnergyBudgetSpec, EnergyBudgetStatus]):
+    kind = "EnergyBudget"
+
+    @property
+    def _models(self) -> tuple[type[EnergyBudgetSpec], type[EnergyBudgetStatus]]:
+        return EnergyBudgetSpec, EnergyBudgetStatus
+
+    def covers(self, app: AppGraph) -> bool:
+        if self.problems or app.namespace != self.namespace:
+            return False
+        return not self.spec.app_graphs or app.name in self.spec.app_graphs

@@ -1,0 +1,134 @@
+"""Deployments, StatefulSets and Jobs."""
+
+import hashlib
+import json
+import math
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+
+from edgeplace.snapshot.base import Json, ObjectCondition, Patchable, at
+from edgeplace.snapshot.pins import PIN_ANNOTATION, RULE_FIELDS, Pin, PinRecord
+from edgeplace.snapshot.pods import PodSpec, WorkloadKey
+from edgeplace.snapshot.selectors import LabelSelector
+
+MAX_REPLICAS = 10_000
+
+CountOrPercent = int | Annotated[str, Field(pattern=r"^[0-9]+%$")]
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+
+
+class Templated(Patchable):
+    """An object that makes pods from a template."""
+
+    kind: str
+    template: Json = at("spec.template")
+    pod_spec: PodSpec = at("spec.template.spec")
+    pod_labels: dict[str, str] = at("spec.template.metadata.labels", {})
+
+    @cached_property
+    def ref(self) -> WorkloadKey:
+        return WorkloadKey(self.kind, self.namespace, self.name)
+
+    @cached_property
+    def rules(self) -> Json:
+        return {
+            field: self.template["spec"][field] for field in RULE_FIELDS if field in self.template["spec"]
+        }
+
+    @cached_property
+    def record(self) -> PinRecord | None:
+        try:
+            return PinRecord.model_validate_json(self.annotations[PIN_ANNOTATION])
+        except (KeyError, ValidationError):
+            return None
+
+    @property
+    def record_unreadable(self) -> bool:
+        return self.record is None and PIN_ANNOTATION in self.annotations
+
+    @cached_property
+    def users_rules(self) -> Json:
+        return self.record.users_part(self.rules) if self.record else self.rules
+
+    @cached_property
+    def users_pod_spec(self) -> PodSpec:
+        return PodSpec.model_validate(self._rest | self.users_rules) if self.record else self.pod_spec
+
+    @cached_property
+    def pin(self) -> Pin | None:
+        """The recorded pin, unless someone has since removed it from the template."""
+        if self.record and self.record.pin.add_to(self.users_rules) == self.rules:
+            return self.record.pin
+        return None
+
+    @cached_property
+    def template_digest(self) -> str:
+        return digest([self.template.get("metadata"), self._rest])
+
+    @property
+    def _rest(self) -> Json:
+        return {field: value for field, value in self.template["spec"].items() if field not in RULE_FIELDS}
+
+
+class Workload(Templated):
+    replicas: Annotated[int, Field(ge=0, le=MAX_REPLICAS)] = at("spec.replicas", 1)
+    selector: LabelSelector = at("spec.selector")
+    paused: bool = at("spec.paused", False)
+    strategy: str = at("spec.strategy.type", "RollingUpdate")
+    unavailability: CountOrPercent = at("spec.strategy.rollingUpdate.maxUnavailable", "25%")
+    surge: CountOrPercent = at("spec.strategy.rollingUpdate.maxSurge", "25%")
+    set_strategy: str = at("spec.updateStrategy.type", "RollingUpdate")
+    set_partition: int = at("spec.updateStrategy.rollingUpdate.partition", 0)
+    claim_templates: tuple[Json, ...] = at("spec.volumeClaimTemplates", ())
+    observed_generation: int | None = at("status.observedGeneration", None)
+    pod_count: int = at("status.replicas", 0)
+    updated_count: int = at("status.updatedReplicas", 0)
+    conditions: tuple[ObjectCondition, ...] = at("status.conditions", ())
+
+    @property
+    def has_old_pods(self) -> bool:
+        return self.pod_count > self.updated_count
+
+    @property
+    def rolling(self) -> bool:
+        """Old pods remain, or the controller has yet to see the latest spec."""
+        unseen = self.observed_generation is not None and self.observed_generation < self.generation
+        return unseen or self.has_old_pods
+
+    @property
+    def stalled(self) -> bool:
+        return any(c.reason == "ProgressDeadlineExceeded" for c in self.conditions)
+
+    @property
+    def stops_first(self) -> bool:
+        """A replacement is made only once the old pod is gone."""
+        return self.kind == "StatefulSet" or self.strategy == "Recreate"
+
+    @property
+    def max_unavailable(self) -> int:
+        """How many pods a rollout may take down before their replacements are ready."""
+        if self.stops_first:
+            return 1 if self.kind == "StatefulSet" else self.replicas
+        unavailable = math.floor(self._count(self.unavailability))
+        return unavailable if unavailable or self._count(self.surge) else 1
+
+    def _count(self, value: int | str) -> float:
+        return int(value[:-1]) * self.replicas / 100 if isinstance(value, str) else value
+
+
+class Job(Templated):
+    labels: dict[str, str] = at("metadata.labels", {})
+    suspended: bool = at("spec.suspend", False)
+    parallelism: Annotated[int, Field(ge=0)] = at("spec.parallelism", 1)
+    completions: int | None = at("spec.completions", None)
+    started: str | None = at("status.startTime", None)
+    conditions: tuple[ObjectCondition, ...] = at("status.conditions", ())
+
+    @property
+    def finished(self) -> bool:
+        return any(c.type in ("Complete", "Failed") and c.status == "True" for c in self.conditions)

@@ -1,0 +1,159 @@
+"""A plan as `edgeplace plan` prints it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from rich.console import Console
+from rich.table import Table
+
+from edgeplace.api.quantities import DURATION, ENERGY, POWER
+from edgeplace.decide.app_plan import AppPlan
+from edgeplace.decide.loop import Plan
+from edgeplace.snapshot.base import Json, Key
+from edgeplace.snapshot.kinds import KINDS
+from edgeplace_solvers.placement.problem import Assignment
+
+_ORDINARY = ("Moving", "NoPrometheus", "NoTraffic")
+
+
+def plain_console() -> Console:
+    """Names and messages are users' text, so none of it is read as markup."""
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 160
+    return console
+
+
+def bare_table(*headers: str) -> Table:
+    return Table(*headers, box=None, pad_edge=False, header_style="bold")
+
+
+def counted(names: Iterable[str]) -> str:
+    return ", ".join(name if count == 1 else f"{name} x{count}" for name, count in Counter(names).items())
+
+
+def plan_document(plan: Plan, seconds: Mapping[Key, float], fronts: bool = False) -> Json:
+    patches = [
+        {
+            "action": write.action,
+            "apiVersion": KINDS[write.kind].api_version,
+            "kind": write.kind,
+            "namespace": write.key.namespace,
+            "name": write.key.name,
+            "patch": write.body,
+        }
+        for sequence in plan.sequences()
+        for write in sequence
+        if write.action != "status" and write.kind != "AppGraph"
+    ]
+    apps = [app for app in plan.apps if not app.problems and app.graph.deleted is None]
+    jobs = [*(event for write in plan.batch.writes for event in write.events), *plan.batch.events]
+    return {
+        "apps": [_app_document(app, seconds[app.graph.key], fronts) for app in apps],
+        "jobs": [
+            {
+                "namespace": e.subject.namespace,
+                "name": e.subject.name,
+                "released": not e.warning,
+                "message": e.message,
+            }
+            for e in jobs
+        ],
+        "patches": patches,
+    }
+
+
+def _app_document(app: AppPlan, seconds: float, fronts: bool) -> Json:
+    status, decision, policy = app.status, app.decision, app.graph.spec.placement
+    conditions = {condition.type: condition for condition in status.conditions}
+    feasible = decision is not None and conditions["Placed"].reason != "Unplaceable"
+    notable = [
+        c for c in status.conditions if c.type not in ("Ready", "Placed") and c.reason not in _ORDINARY
+    ]
+    document: Json = {
+        "namespace": app.graph.namespace,
+        "name": app.graph.name,
+        "algorithm": policy.algorithm,
+        "objective": policy.objective,
+        "feasible": feasible,
+        "deadlineMet": feasible and conditions["DeadlineMet"].status == "True",
+        "latencySeconds": status.predicted_latency,
+        "energyJoules": status.energy_per_request,
+        "powerWatts": status.power,
+        "lowerBound": status.lower_bound,
+        "solveSeconds": round(seconds, 6),
+        "placement": {
+            service.name: list(dict.fromkeys(service.nodes)) for service in status.services if decision
+        },
+        "replicas": {service.name: dict(Counter(service.nodes)) for service in status.services if decision},
+        "routes": status.weights if decision else {},
+        "message": "; ".join(
+            c.message for c in (notable if feasible else [conditions["Placed"]]) if c.message
+        ),
+    }
+    if fronts and decision:
+        names = decision.app.context.topology.names
+
+        def by_service(assignment: Assignment) -> Json:
+            return {
+                s.name: list(dict.fromkeys(names(nodes)))
+                for s, nodes in zip(status.services, assignment, strict=True)
+            }
+
+        document["pareto"] = [
+            {"latencySeconds": cost.latency, "energyJoules": cost.energy, "placement": by_service(assignment)}
+            for assignment, cost in decision.front
+        ]
+    return document
+
+
+def print_plan(plan: Plan, document: Json) -> None:
+    console = plain_console()
+    plans = {app.graph.key: app for app in plan.apps}
+    for entry in document["apps"]:
+        _print_app(console, plans[Key(entry["namespace"], entry["name"])], entry)
+        console.print()
+    for job in document["jobs"]:
+        console.print(f"Job {job['namespace']}/{job['name']}: {job['message']}")
+    kinds = Counter(patch["kind"] for patch in document["patches"])
+    writes = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in kinds.items())
+    console.print(
+        f"The operator would write {writes}; -o yaml shows how." if writes else "There is nothing to write."
+    )
+
+
+def _print_app(console: Console, app: AppPlan, entry: Json) -> None:
+    console.print(f"{app.graph.key}  ({entry['algorithm']}, {entry['objective']})", style="bold")
+    if app.decision is None:
+        console.print("cannot be placed")
+        return
+    cost, topology, deadline = app.decision.cost, app.decision.app.context.topology, app.graph.spec.deadline
+    within = f" (deadline {DURATION.format(deadline)})" if deadline else ""
+    console.print(
+        f"Modelled: {DURATION.format(cost.latency, 5)}{within} and {ENERGY.format(cost.energy, 4)} "
+        f"a request, {POWER.format(cost.power, 3)} in all"
+    )
+    if entry["message"]:
+        console.print(entry["message"], style="yellow")
+
+    services = bare_table("SERVICE", "SITE", "NODES", "WHY")
+    for service, nodes in zip(app.status.services, app.decision.assignment, strict=True):
+        sites = ", ".join(topology.site_names[site] for site in sorted(topology.sites_of(nodes)))
+        services.add_row(service.name, sites, counted(service.nodes), service.reason)
+    console.print(services)
+
+    if entry["routes"]:
+        routes = bare_table("ROUTE", "FROM", "TO")
+        for name, table in entry["routes"].items():
+            for origin, row in table.items():
+                shares = sorted(row.items(), key=lambda item: -item[1])
+                routes.add_row(name, origin, ", ".join(f"{site} {weight}%" for site, weight in shares))
+        console.print(routes)
+    if "pareto" in entry:
+        front = bare_table("LATENCY", "ENERGY", "PLACEMENT")
+        for point in entry["pareto"]:
+            where = " ".join(f"{name}={'+'.join(nodes)}" for name, nodes in point["placement"].items())
+            front.add_row(
+                DURATION.format(point["latencySeconds"], 5), ENERGY.format(point["energyJoules"], 4), where
+            )
+        console.print(front)
