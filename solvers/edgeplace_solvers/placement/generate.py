@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+import networkx as nx
 import numpy as np
 
 from edgeplace_solvers.arrays import Floats
@@ -130,8 +131,6 @@ def random_app(
 
 
 def _edge_links(rng: np.random.Generator, sites: int, topology: Topology) -> Sequence[tuple[int, int]]:
-    import networkx as nx
-
     seed = int(rng.integers(2**31))
     if topology is Topology.BARABASI_ALBERT and sites > 2:
         return list(nx.barabasi_albert_graph(sites, 2, seed=seed).edges)
