@@ -15,6 +15,8 @@ from edgeplace_solvers.routing.solve import least_power, route
 SITES = 5
 SLOT_SECONDS = 15.0
 TIGHTNESS = (0.25, 0.5, 0.75)
+"""Where the budget lies, from the power drawn with none (0) to the least possible (1)."""
+SEEDS = {Demand.WANDERING: 3, Demand.WAVES: 2, Demand.STEPS: 2}
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def main() -> None:
     for kind in Demand:
         runs = [
             shifting_slots(np.random.default_rng(seed), SITES, 300 if quick else 1000, kind)
-            for seed in range(1 if quick else 3)
+            for seed in range(1 if quick else SEEDS[kind])
         ]
         ranges = [power_range(slots) for slots in runs]
         for tightness in TIGHTNESS[1:2] if quick else TIGHTNESS:

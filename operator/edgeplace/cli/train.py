@@ -57,7 +57,7 @@ def command(path: Path, sites: int, examples: int, expert: str, seed: int) -> No
     click.echo("Training", err=True)
     model = train(lessons, rng)
     models.save(model, path)
+    click.echo(f"Saved {path}, for {model.fewest_sites} to {model.most_sites} sites.")
     click.echo(
-        f"Saved {path}, for {model.fewest_sites} to {model.most_sites} sites. On {len(held_out)} unseen slots, "
-        f"it gives {model.accuracy(held_out):.1%} of sites the role that {expert} does."
+        f"In {len(held_out)} unseen slots, {model.accuracy(held_out):.1%} of sites get the expert's role."
     )

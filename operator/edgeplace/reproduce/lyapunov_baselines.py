@@ -19,7 +19,8 @@ def unscheduled(factories: Factories) -> Ints:
 def load_balanced(factories: Factories) -> Ints:
     """Every factory shares its requests among all servers, in proportion to their speed."""
     running = np.outer(factories.requests, factories.frequency.cumsum() / factories.frequency.sum())
-    return np.diff(np.rint(running).astype(np.int64), prepend=0)
+    sent: Ints = np.diff(np.rint(running).astype(np.int64), prepend=0)
+    return sent
 
 
 def exact(factories: Factories, queue: float, weight: float, most_energy: float = np.inf) -> Ints:
@@ -58,7 +59,8 @@ def exact(factories: Factories, queue: float, weight: float, most_energy: float 
     flows = result.x[is_flow].reshape(count, count)
     # A limit splits a request or two. They stay at home, and the energy carries over to the next slot.
     sent: Ints = (np.floor(flows + 1e-6) if limited else np.rint(flows)).astype(np.int64)
-    return sent + np.diag(factories.requests - sent.sum(axis=1))
+    sent += np.diag(factories.requests - sent.sum(axis=1))
+    return sent
 
 
 def genetic(slot: Slot, evaluations: int, seed: int) -> Ints:
@@ -69,7 +71,7 @@ def genetic(slot: Slot, evaluations: int, seed: int) -> Ints:
 
 @numba.njit(cache=True, nogil=True)  # type: ignore[untyped-decorator]
 def _evolve(requests: Ints, edge_cost: Floats, site_cost: Floats, evaluations: int, seed: int) -> Ints:
-    """Steady state, with tournaments of two. Crossover takes whole rows, so every child is a valid schedule."""
+    """Steady state, with tournaments of two. Crossover takes whole rows, so every child is valid."""
     np.random.seed(seed)
     count = len(requests)
     population, costs = np.zeros((_POPULATION + 1, count, count), np.int64), np.full(_POPULATION, np.inf)

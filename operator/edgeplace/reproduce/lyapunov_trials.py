@@ -41,10 +41,12 @@ class Outcome:
 
 def simulate(model: RouterModel | None, trial: Trial, *, collect: bool = False) -> Outcome:
     """Trials with one seed meet the same slots. Those that `collect` examples meet others."""
-    world, rng = (np.random.default_rng([trial.seed, collect, stream]) for stream in range(2))
+    rng = np.random.default_rng(trial.seed)
     budget, queue, spent = BUDGET_PER_FACTORY * trial.factories, 0.0, 0.0
     history, examples = [], []
     for slot in range(trial.slots):
+        # A stream for each slot gives every size the same run of request sizes.
+        world = np.random.default_rng([trial.seed, 1 + collect, slot])
         factories = random_factories(world, trial.factories)
         started = time.process_time()
         if trial.scheme in QUEUED:

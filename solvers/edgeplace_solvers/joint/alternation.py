@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from edgeplace_solvers.joint.offers import replicas_of
 from edgeplace_solvers.joint.screening import Screen
 from edgeplace_solvers.joint.search import SiteSearch, offers_to, replaced
 from edgeplace_solvers.joint.stages import Layout
@@ -59,7 +58,11 @@ class _Alternation:
         self.problem, self.spread = problem, spread
         self.algorithm, self.seed = algorithm, seed
         self.stop_at = time.monotonic() + time_limit
-        self.search = SiteSearch(problem, spread, self.stop_at)
+        # A published algorithm's choices must stay its own.
+        rest = [
+            index for index, each in enumerate(problem.services) if not each.fixed and index not in spread
+        ]
+        self.search = SiteSearch(problem, spread, rest if algorithm == "auto" else (), self.stop_at)
         self.fixed = tuple((each.current or ()) if each.fixed else () for each in problem.services)
         """The assignment before anything that can move has a place."""
         self.front: list[Assignment] = []
@@ -68,7 +71,7 @@ class _Alternation:
         found: list[Verdict] = []
         if current := self._current():
             with suppress(NoPlacementError):
-                found.append(self._alternate(self.search.judge(self._place_rest(current))))
+                found.append(self._alternate(self.search.judge(self._kept(current))))
         try:
             found.append(self._alternate(self._fresh()))
         except NoPlacementError:
@@ -83,10 +86,17 @@ class _Alternation:
         assignment = self.fixed
         for index in self.spread:
             replicas = tuple(sorted(self.problem.services[index].current or ()))
-            if offers_to(self.problem, assignment, index).held(replicas) is None:
+            if not offers_to(self.problem, assignment, index).fit(replicas):
                 return None
             assignment = replaced(assignment, index, replicas)
         return assignment
+
+    def _kept(self, spread_only: Assignment) -> Assignment:
+        """With the rest placed too. `auto` starts with them where they are, since `place` sees no queues."""
+        whole = tuple(tuple(sorted(service.current or ())) for service in self.problem.services)
+        if self.algorithm == "auto" and all(whole) and not violations(self.problem, whole):
+            return whole
+        return self._place_rest(spread_only)
 
     def _fresh(self) -> Verdict:
         """A first plan that owes nothing to the current one."""
@@ -98,11 +108,7 @@ class _Alternation:
             assignment = self._open_sites(self._place_rest(opened, weightless=True))
             if faults := violations(self.problem, assignment):
                 raise NoPlacementError(faults[0].reason, faults[0].service) from None
-        for index in self.spread:
-            offers = offers_to(self.problem, assignment, index)
-            if offers.odd and (chosen := offers.held(assignment[index])):
-                assignment = self.search.landing(assignment, offers, chosen).assignment
-        return self.search.judge(assignment)
+        return self.search.worst_landing(assignment, self.spread)
 
     def _open_sites(self, around: Assignment) -> Assignment:
         """Give each spread service sites near its callers. One that finds no room gets to choose first."""
@@ -115,9 +121,8 @@ class _Alternation:
                     offers.require_enough()
                     chosen = Screen(
                         offers, Layout(self.problem, assignment), self.problem.energy_price
-                    ).opening()
-                    roomy = [offer for offer in chosen if offer.spare is not None]
-                    assignment = replaced(assignment, index, replicas_of(chosen, roomy[: offers.odd]))
+                    ).opening(routed=offers.service.routed)
+                    assignment = replaced(assignment, index, offers.replicas(chosen))
             except NoPlacementError as error:
                 if error.service in promoted or error.service == order[0]:
                     raise

@@ -1,13 +1,15 @@
 """What each site can offer a service that runs at several: a few good sets of nodes for its replicas."""
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from edgeplace_solvers.arrays import Floats, Ints
 from edgeplace_solvers.placement.packing import Packing
-from edgeplace_solvers.placement.problem import NoPlacementError, Pattern, PlacementProblem
+from edgeplace_solvers.placement.problem import NoPlacementError, Pattern
 
 
 @dataclass(frozen=True)
@@ -59,25 +61,37 @@ class Offers:
             return
         raise NoPlacementError(f"no room for {service.name}: {shortage}", self.index)
 
-    def held(self, replicas: Sequence[int]) -> list[Offer] | None:
-        """The offers that these replicas have taken up, or None if they break a rule."""
-        sites = self.problem.nodes.site[list(replicas)].tolist()
-        taken = np.bincount(np.array(replicas, dtype=np.int64), minlength=len(self._slots))
-        if (len(replicas), len(set(sites))) != (self.service.replicas, self.service.sites):
-            return None
-        if (taken > self._slots).any() or {*map(sites.count, sites)} - {self.each, self.each + 1}:
-            return None
-        offers = []
-        for site in sorted(set(sites)):
-            here = [node for node in self._orders[0][site] if node in replicas]
-            order = [node for node in dict.fromkeys(here) for _ in range(taken[node])]
-            order += [node for node in self._orders[0][site] if taken[node] < self._slots[node]]
-            offers.append(self._offer(site, order))
-        return offers
+    def replicas(
+        self, chosen: Sequence[Offer], spare_order: Sequence[Offer] | None = None
+    ) -> tuple[int, ...]:
+        """The nodes that these offers come to, with the odd replicas at the first that have room."""
+        spares = [offer.spare for offer in spare_order or chosen if offer.spare is not None]
+        return tuple(sorted([node for offer in chosen for node in offer.nodes] + spares[: self.odd]))
 
-    def suffice(self, chosen: Iterable[Offer]) -> bool:
-        """Whether enough of these sites have room for an odd replica."""
-        return sum(offer.spare is not None for offer in chosen) >= self.odd
+    def fit(self, replicas: Sequence[int]) -> bool:
+        """Whether these are all the replicas, with room, and spread as evenly as they divide."""
+        at_site = Counter(map(self.problem.nodes.site.item, replicas))
+        even = [self.each] * (self.service.sites - self.odd) + [self.each + 1] * self.odd
+        return sorted(at_site.values()) == even and self._have_room(replicas)
+
+    def held(self, replicas: Sequence[int]) -> list[Offer] | None:
+        """The offers that these replicas have taken up, or None if they do not `fit`."""
+        if not self.fit(replicas):
+            return None
+        site_of = self.problem.nodes.site.item
+        by_site = groupby(sorted(replicas, key=site_of), key=site_of)
+        return [offer for site, nodes in by_site if (offer := self.renewed(site, tuple(nodes)))]
+
+    def renewed(self, site: int, nodes: Sequence[int]) -> Offer | None:
+        """The site's offer of these same nodes, if they have room."""
+        if not self._have_room(nodes):
+            return None
+        order = self._orders[0][site]
+        unused = [node for node in order if nodes.count(node) < self._slots[node]]
+        return self._offer(site, sorted(nodes, key=order.index) + unused)
+
+    def _have_room(self, nodes: Sequence[int]) -> bool:
+        return all(count <= self._slots[node] for node, count in Counter(nodes).items())
 
     def _offer(self, site: int, order: list[int]) -> Offer:
         spare = order[self.each] if self.odd and len(order) > self.each else None
@@ -94,14 +108,9 @@ class Offers:
         return by_site
 
 
-def replicas_of(chosen: Iterable[Offer], with_spare: Iterable[Offer]) -> tuple[int, ...]:
-    spares = [offer.spare for offer in with_spare if offer.spare is not None]
-    return tuple(sorted([node for offer in chosen for node in offer.nodes] + spares))
-
-
 def _lan_saving(packing: Packing, index: int) -> Floats:
     """By node: the seconds of LAN that a replica saves by sharing it with a service that it talks to."""
-    problem: PlacementProblem = packing.problem
+    problem = packing.problem
     site, answered = problem.nodes.site, problem.pattern is Pattern.CALLS
     saving = np.zeros(len(site))
     for flow in problem.flows:

@@ -39,8 +39,8 @@ class Screen:
         self._demand = demand[demand > 0]
         self._cost = np.minimum(cost[demand > 0], _NO_PATH)
 
-    def opening(self) -> list[Offer]:
-        """Greedily, the sites that bring requests nearest to a replica, with no thought of queues."""
+    def opening(self, *, routed: bool) -> list[Offer]:
+        """Greedily, ignoring queues: the best sites if requests go to the nearest, or else to all alike."""
         offers, chosen = self._offers, list[Offer]()
         cost, run, _ = self._columns(offers.all)
         cost, nearest = cost + run, np.full(len(self._demand), 2 * _NO_PATH)
@@ -48,7 +48,7 @@ class Screen:
             taken = {offer.site for offer in chosen}
             needs_spare = offers.odd - sum(offer.spare is not None for offer in chosen) >= left
             barred = [each.site in taken or (needs_spare and each.spare is None) for each in offers.all]
-            served = np.minimum(nearest[:, None], cost) if offers.service.routed else cost
+            served = np.minimum(nearest[:, None], cost) if routed else cost
             best = int(np.where(barred, np.inf, self._demand @ served).argmin())
             chosen.append(offers.all[best])
             nearest = served[:, best]
@@ -81,7 +81,9 @@ class Screen:
         newcomer = new_cost + new_delay[:, None, :]
         bounds = []
         for leaving in range(len(chosen)):
-            staying = np.delete(cost + delay, leaving, axis=1).min(axis=1, keepdims=True)
+            staying = np.delete(cost + delay, leaving, axis=1).min(
+                axis=1, keepdims=True, initial=2 * _NO_PATH
+            )
             levels = self._demand @ np.minimum(staying, newcomer) - new_surplus
             bounds.append(levels.max(axis=0) + surplus[leaving])
         return np.array(bounds)

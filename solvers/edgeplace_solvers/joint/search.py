@@ -1,10 +1,11 @@
 """Local search over the sites and nodes of the services that run at several sites."""
 
 import time
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from collections import deque
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain, islice, permutations, product
 
-from edgeplace_solvers.joint.offers import Offer, Offers, replicas_of
+from edgeplace_solvers.joint.offers import Offer, Offers
 from edgeplace_solvers.joint.screening import Screen, layout_under, screening_prices
 from edgeplace_solvers.joint.verdict import Verdict, judge
 from edgeplace_solvers.placement.packing import Packing
@@ -12,19 +13,32 @@ from edgeplace_solvers.placement.problem import Assignment, PlacementProblem
 
 _SWAPS_JUDGED = 24
 """How far down the screened list to look before calling a choice of sites the best in reach."""
+_SWAPS_FOLLOWED = 8
+_REPLIES_JUDGED = 2
 _EFFORT = 60_000
 """Each judgement spends its routing problem's origins x sites of this. It bounds the search repeatably."""
 
+_Change = dict[int, tuple[int, ...]]
+"""The new replicas of the services that move."""
+
 
 class SiteSearch:
-    """Judges each plan once, within a fixed effort and until `stop_at` on the monotonic clock."""
+    """Judges each plan once, within a fixed effort and until `stop_at` on the monotonic clock.
 
-    def __init__(self, problem: PlacementProblem, spread: Sequence[int], stop_at: float) -> None:
-        self.problem, self.spread = problem, spread
+    It moves the `spread` services, and those of the `followers` that exchange data with one.
+    """
+
+    def __init__(
+        self, problem: PlacementProblem, spread: Sequence[int], followers: Collection[int], stop_at: float
+    ) -> None:
+        self.problem = problem
         self._stop_at = stop_at
         self._verdicts: dict[Assignment, Verdict] = {}
         size = len(problem.network.latency) * sum(problem.services[index].sites for index in spread)
-        self._judgements = max(_EFFORT // size, 20 * len(spread))
+        self._judgements = min(max(_EFFORT // size, 20 * len(spread)), 400)
+        ends = {pair for flow in problem.flows for pair in permutations((flow.tail, flow.head))}
+        self._pairs = [*permutations(spread, 2), *sorted(ends.intersection(product(spread, followers)))]
+        self._movers = list(dict.fromkeys(chain(spread, *self._pairs)))
 
     def judge(self, assignment: Assignment) -> Verdict:
         if assignment not in self._verdicts:
@@ -32,54 +46,90 @@ class SiteSearch:
         return self._verdicts[assignment]
 
     def improve(self, best: Verdict) -> Verdict:
-        """Exchange one site or set of nodes at a time, while that gains."""
-        limit = len(self._verdicts) + self._judgements
-        settled = turn = 0
-        while settled < len(self.spread):
-            settled += 1
-            for offers, chosen, rest in self._neighbours(best, self.spread[turn % len(self.spread)]):
+        """Swap one site or set of nodes at a time while that gains, and then two services' at once."""
+        limit, turns = len(self._verdicts) + self._judgements, deque(self._movers)
+        while True:
+            alone = (self._swaps(best, index) for index in turns)
+            together = (self._double_swaps(best, *pair) for pair in self._pairs)
+            for change in chain.from_iterable(chain(alone, together)):
                 if len(self._verdicts) >= limit or time.monotonic() > self._stop_at:
                     return best
-                if (found := self.landing(rest, offers, chosen, to_beat=best)).beats(best):
-                    best, settled = found, 0
+                tried = tuple(change.get(index, at) for index, at in enumerate(best.assignment))
+                if self.judge(tried).beats(best) and (landed := self.worst_landing(tried, change)).beats(
+                    best
+                ):
+                    best = landed
                     break
-            turn += 1
-        return best
+            else:
+                return best
+            turns.rotate(-1)
 
-    def landing(
-        self, assignment: Assignment, offers: Offers, chosen: list[Offer], to_beat: Verdict | None = None
-    ) -> Verdict:
-        """The plan with a service on the chosen offers, and its odd replicas where they do least good.
+    def worst_landing(self, assignment: Assignment, moved: Iterable[int]) -> Verdict:
+        """The plan with the moved services' odd replicas at the sites where they do least good.
 
         The scheduler decides which sites get those, so a move must pay however it decides.
         """
+        worst = self.judge(assignment)
+        for index in moved:
+            service = self.problem.services[index]
+            if service.replicas % service.sites:
+                offers = offers_to(self.problem, worst.assignment, index)
+                landed = self._land(worst.assignment, offers, offers.held(worst.assignment[index]) or [])
+                worst = landed if worst.beats(landed) else worst
+        return worst
 
+    def _land(self, assignment: Assignment, offers: Offers, chosen: list[Offer]) -> Verdict:
         def with_spares(at: Sequence[Offer]) -> Verdict:
-            return self.judge(replaced(assignment, offers.index, replicas_of(chosen, at)))
+            return self.judge(replaced(assignment, offers.index, offers.replicas(chosen, at)))
 
         roomy = [offer for offer in chosen if offer.spare is not None]
-        any_landing = with_spares(roomy[: offers.odd])
-        if len(roomy) == offers.odd or (to_beat and not any_landing.beats(to_beat)):
-            return any_landing
-        roomy.sort(key=lambda offer: with_spares([offer]).order, reverse=True)
-        worst = with_spares(roomy[: offers.odd])
-        return any_landing if worst.beats(any_landing) else worst
+        if len(roomy) <= offers.odd:
+            return self.judge(assignment)
+        return with_spares(sorted(roomy, key=lambda offer: with_spares([offer]).order, reverse=True))
 
-    def _neighbours(self, best: Verdict, index: int) -> Iterator[tuple[Offers, list[Offer], Assignment]]:
+    def _swaps(self, best: Verdict, index: int) -> Iterator[_Change]:
         offers = offers_to(self.problem, best.assignment, index)
-        if (chosen := offers.held(best.assignment[index])) is None:
+        if chosen := offers.held(best.assignment[index]):
+            for replicas in self._screened(best, {}, offers, chosen, _SWAPS_JUDGED):
+                yield {index: replicas}
+            # Routing shuns a lone thrifty site that is slow, so no single swap leads to a set of them.
+            layout = layout_under(self.problem, best.assignment, best.loads)
+            for price in screening_prices(self.problem, best):
+                screen = Screen(offers, layout, price)
+                for routed in (False, True):
+                    yield {index: offers.replicas(screen.opening(routed=routed))}
+
+    def _double_swaps(self, best: Verdict, index: int, partner: int) -> Iterator[_Change]:
+        """One service moves as if its partner took no room. The partner then gives way, or follows."""
+        offers = offers_to(self.problem, replaced(best.assignment, partner, ()), index)
+        chosen = offers.held(best.assignment[index])
+        held = offers_to(self.problem, best.assignment, partner).held(best.assignment[partner])
+        if not (chosen and held):
             return
-        layout = layout_under(self.problem, best.assignment, best.loads)
+        for replicas in self._screened(best, {}, offers, chosen, _SWAPS_FOLLOWED):
+            replies = offers_to(self.problem, replaced(best.assignment, index, replicas), partner)
+            kept = [replies.renewed(offer.site, offer.nodes) or offer for offer in held]
+            for reply in self._screened(best, {index: replicas}, replies, kept, _REPLIES_JUDGED):
+                yield {index: replicas, partner: reply}
+
+    def _screened(
+        self, best: Verdict, change: _Change, offers: Offers, chosen: list[Offer], count: int
+    ) -> Iterator[tuple[int, ...]]:
+        """The replicas after each of the most promising swaps that fit, once `change` is made."""
+        if not offers.all:
+            return
+        assignment = tuple(change.get(index, at) for index, at in enumerate(best.assignment))
+        loads = {index: load for index, load in best.loads.items() if index not in change}
+        layout = layout_under(self.problem, assignment, loads)
         rankings = [
-            Screen(offers, layout, price).swaps(chosen, best.loads.get(index))
+            Screen(offers, layout, price).swaps(chosen, best.loads.get(offers.index))
             for price in screening_prices(self.problem, best)
         ]
-        exchanged = (
-            [new if offer == old else offer for offer in chosen]
+        swapped = (
+            offers.replicas([new if offer == old else offer for offer in chosen])
             for old, new in chain.from_iterable(zip(*rankings, strict=True))
         )
-        for each in islice(filter(offers.suffice, exchanged), _SWAPS_JUDGED * len(rankings)):
-            yield offers, each, best.assignment
+        yield from islice(filter(offers.fit, swapped), count * len(rankings))
 
 
 def offers_to(problem: PlacementProblem, assignment: Assignment, index: int) -> Offers:

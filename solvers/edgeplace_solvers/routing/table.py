@@ -9,6 +9,11 @@ from edgeplace_solvers.routing.problem import Stage
 
 _WORTHWHILE = 1e-7
 """The least part of the sites' time that a move must save."""
+_STIFFNESS = 1e-4
+"""The part of a mean origin's cost that each percent of straying must save, past the first.
+
+Without it, small origins would swing widely to cancel the rounding of large ones, for next to no gain.
+"""
 _PAIRED_MOVES = 48
 _PAIRS_CHECKED = 8
 
@@ -22,6 +27,7 @@ class WeightTable:
         self._cost = cost
         self._unit_cost = np.where(stage.usable, cost, 0.0) * self.unit[:, None]
         self._ceiling = 100
+        self._anchor, self._stiffness = weights, 0.0
 
     @property
     def load(self) -> Floats:
@@ -57,8 +63,15 @@ class WeightTable:
 
     def descend(self, origins: Bools) -> None:
         """Move percents of `origins`, singly and then in pairs, until nothing pays."""
+        total = (self._unit_cost * self.weights).sum() + time_at_sites(self._stage, self.load).sum()
+        self._anchor, self._stiffness = self.weights.copy(), _STIFFNESS * total / np.count_nonzero(self.unit)
         while self._move(origins[:, None], self._ceiling) or self._move_pair(origins):
             pass
+
+    def _straying(self, offset: Ints | Floats, change: int | Floats) -> Floats:
+        """What it costs to change weights that are already `offset` from where the descent began."""
+        further: Floats = np.maximum(np.abs(offset + change), 1.0) - np.maximum(np.abs(offset), 1.0)
+        return self._stiffness * further
 
     def _cost_of_adding(self, percent: int) -> Floats:
         """Seconds a request, were each origin to send `percent` more to each site."""
@@ -72,9 +85,9 @@ class WeightTable:
     def _move(self, giving: Bools, ceiling: int) -> bool:
         """Make the best move of one percent from the marked cells to a site with room, if it pays."""
         stage, load, unit = self._stage, self.load, self.unit[:, None]
-        now = time_at_sites(stage, load)
-        saved = self._unit_cost + now - time_at_sites(stage, load - unit)
-        spent = self._unit_cost + time_at_sites(stage, load + unit) - now
+        now, offset = time_at_sites(stage, load), self.weights - self._anchor
+        saved = self._unit_cost + now - time_at_sites(stage, load - unit) - self._straying(offset, -1)
+        spent = self._unit_cost + time_at_sites(stage, load + unit) - now + self._straying(offset, 1)
         saved[~giving | (self.weights == 0)] = -np.inf
         spent[~stage.usable | (self.weights >= ceiling) | (load + unit >= stage.capacity)] = np.inf
         gain = saved.max(axis=1) - spent.min(axis=1)
@@ -101,8 +114,9 @@ class WeightTable:
         curvature = (shift * (2 * stage.idle_run * stage.utilisation_per_request / idle**3)) @ shift.T
         own = np.maximum(curvature.diagonal(), 1e-300)
         most = np.minimum(self.weights[origin, source], self._ceiling - self.weights[origin, target])
-        times = np.rint(-(slope + curvature) / own).clip(1, most)
-        change = (slope + own / 2)[:, None] + times * (slope + curvature + times * own / 2)
+        pull = slope + curvature + 2 * self._stiffness
+        times = np.rint(-pull / own).clip(1, most)
+        change = (slope + own / 2)[:, None] + times * (pull + times * own / 2)
         change[origin[:, None] == origin] = np.inf
         first, second = np.divmod(change.argsort(axis=None, kind="stable")[:_PAIRS_CHECKED], len(origin))
 
@@ -111,6 +125,10 @@ class WeightTable:
         after = load + shift[first] + count[:, None] * shift[second]
         now = time_at_sites(stage, load).sum()
         gain = now - time_at_sites(stage, after).sum(axis=1) - edge[first] - count * edge[second]
+        offset = self.weights - self._anchor
+        for moves, percents in ((first, np.ones(len(first))), (second, count)):
+            gain -= self._straying(offset[origin[moves], source[moves]], -percents)
+            gain -= self._straying(offset[origin[moves], target[moves]], percents)
         gain[((after >= stage.capacity) & (after > load)).any(axis=1) | np.isinf(change[first, second])] = 0
         best = gain.argmax()
         if gain[best] <= _WORTHWHILE * now:

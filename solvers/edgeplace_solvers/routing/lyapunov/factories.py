@@ -63,6 +63,7 @@ class Factories:
 
 def random_factories(rng: np.random.Generator, count: int = 5) -> Factories:
     """One slot of Table III, where the busiest factory has the slowest server. More repeat the five."""
+    cycles, bits = rng.uniform(50e3, 500e3), rng.uniform(200e3, 500e3)
     rank = np.arange(count) % 5
 
     def between(low: float, high: float) -> Floats:
@@ -73,7 +74,7 @@ def random_factories(rng: np.random.Generator, count: int = 5) -> Factories:
     return Factories(
         requests=rng.integers(10 + 10 * rank, 20 + 10 * rank, endpoint=True),
         frequency=1e9 * rng.uniform(50 - 10 * rank, 60 - 10 * rank),
-        cycles=rng.uniform(50e3, 500e3),
-        transfer=rng.uniform(200e3, 500e3) / bandwidth,
+        cycles=cycles,
+        transfer=bits / bandwidth,
         link_energy=between(0.4, 2.4),
     )
