@@ -28,6 +28,7 @@ from edgeplace.snapshot.resources import AppGraph
 from edgeplace.snapshot.workloads import Workload
 from edgeplace_solvers.placement.cost import evaluate
 from edgeplace_solvers.placement.problem import Assignment, Cost, PlacementProblem
+from edgeplace_solvers.placement.traffic import Routes
 
 IDLE_REVIEW = 300.0
 _BUSY_REVIEW = 5.0
@@ -45,6 +46,8 @@ class Decision:
     assignment: Assignment
     weights: Weights
     cost: Cost
+    shares: Routes
+    """The routes that `cost` counts on. `weights` differ from them until the pods have moved."""
 
     @property
     def front(self) -> tuple[tuple[Assignment, Cost], ...]:
@@ -103,7 +106,9 @@ def plan_app(
         planned = weights if serving == assignment else steer(app, problem, assignment, "auto")
         cost = evaluate(problem, assignment, planned.shares)
         decision = (
-            Decision(app, choice, problem, assignment, weights, cost) if math.isfinite(cost.latency) else None
+            Decision(app, choice, problem, assignment, weights, cost, planned.shares)
+            if math.isfinite(cost.latency)
+            else None
         )
 
     placed, routed = verdicts.placed(app, choice, progress), verdicts.routed(app, weights, mesh)
