@@ -120,10 +120,12 @@ def _draw(axes: "Axes", panel: Panel, names: list[str]) -> None:
         axes.plot(across, up, "o", ms=13, fillstyle="none", color="C3", label=name)
     if categories:
         axes.set_xticks(range(len(categories)), categories)
+        axes.set_xlim(-0.6, len(categories) - 0.4)
     _scale(axes, panel)
     axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label, axisbelow=True)
     axes.grid(alpha=0.3)
-    if len(axes.get_legend_handles_labels()[1]) > 1:
+    labels = axes.get_legend_handles_labels()[1]
+    if len(labels) > 1 and labels != categories:
         axes.legend(fontsize="small")
 
 

@@ -109,14 +109,14 @@ def _table(model: str, results: dict[str, _Result]) -> Table:
 
 
 def _claims(results: dict[str, dict[str, _Result]]) -> tuple[Claim, ...]:
-    """A claim of a size holds if it reaches three quarters of it, and partly if it has the right sign."""
+    """A claim of a size holds if it reaches three quarters of it, and partly if it reaches 1%."""
 
     def under_each(found: list[str]) -> str:
         return "; ".join(f"{text} ({model})" for text, model in zip(found, results, strict=True))
 
     def sized(statement: str, published: float, found: list[float], detail: list[str]) -> Claim:
-        verdict = Verdict.of(min(found) >= 0.75 * published, min(found) > 0)
-        texts = [f"{percent:.1f}%{more}" for percent, more in zip(found, detail, strict=True)]
+        verdict = Verdict.of(min(found) >= 0.75 * published, min(found) >= 1)
+        texts = [f"{percent:z.1f}%{more}" for percent, more in zip(found, detail, strict=True)]
         return Claim(statement, f"{published}%", under_each(texts), verdict)
 
     models = list(results.values())

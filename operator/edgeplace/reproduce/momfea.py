@@ -84,12 +84,18 @@ def reproduce(run: Run) -> Report:
 
 
 class _Alone(Problem):  # type: ignore[misc]
+    """RVEA stalls on objectives of unlike size, so each is measured by its range over random solutions."""
+
     def __init__(self, task: Task) -> None:
         super().__init__(n_var=task.genes, n_obj=DIRECTIONS.shape[1], xl=0.0, xu=1.0)
         self.task = task
+        ranges = np.ptp(
+            task.objectives(np.random.default_rng(0).random((len(DIRECTIONS), task.genes))), axis=0
+        )
+        self.units = np.where(ranges > 0, ranges, 1)
 
     def _evaluate(self, population: Floats, out: dict[str, Floats], **_: Any) -> None:
-        out["F"] = self.task.objectives(population)
+        out["F"] = self.task.objectives(population) / self.units
 
 
 def _trial(region: Region, settings: Settings, case: tuple[str, int]) -> list[Floats]:
@@ -104,7 +110,8 @@ def _trial(region: Region, settings: Settings, case: tuple[str, int]) -> list[Fl
     for task in tasks:
         baseline = BASELINES[algorithm](DIRECTIONS, eliminate_duplicates=False)
         # pymoo counts the first population as a generation.
-        points = minimize(_Alone(task), baseline, ("n_gen", settings.generations + 1), seed=seed).pop.get("F")
+        last = minimize(_Alone(task), baseline, ("n_gen", settings.generations + 1), seed=seed).pop
+        points = task.objectives(last.get("X"))
         fronts.append(points[front_numbers(points) == 0])
     return fronts
 
