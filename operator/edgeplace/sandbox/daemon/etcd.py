@@ -1,5 +1,6 @@
 """The real etcd, and the two things that the sandbox does to it behind the API server's back."""
 
+import asyncio
 import base64
 from collections.abc import Iterable
 from typing import Any
@@ -40,8 +41,13 @@ class Etcd:
 
     async def delete(self, keys: Iterable[str]) -> None:
         """One revision each. A watch that resumed within a shared revision would miss the rest of it."""
-        for key in keys:
-            await self._call("deleterange", key=_encoded(key))
+        remaining = iter(keys)
+
+        async def delete_some() -> None:
+            for key in remaining:
+                await self._call("deleterange", key=_encoded(key))
+
+        await asyncio.gather(*(delete_some() for _ in range(16)))
 
     async def compact(self) -> None:
         """Move past every revision that a client may have seen, and forget them all."""
