@@ -9,6 +9,9 @@ from edgeplace.sandbox import Sandbox, programs
 from tests.support.cluster import Operator, wait_for
 
 _HERE = Path(__file__).parent
+_DEPLOY = _HERE.parents[1] / "deploy"
+_RBAC = ("base/namespace.yaml", "base/rbac.yaml", "agent/operator-rbac.yaml")
+_HOME = "edgeplace-system"
 _OPERATORS = pytest.StashKey[list[Operator]]()
 _numbers = itertools.count(1)
 
@@ -60,13 +63,28 @@ def cluster(sandbox, request):
 
 
 @pytest.fixture
-def operator(cluster, request, tmp_path):
-    """Starts operators: `operator("--flag", kubeconfig=path, prometheus=url or None, env={...})`."""
+def service_account(cluster):
+    """The kubeconfig of the shipped ServiceAccount. A reset removes it, and its Lease, after each test."""
+    cluster.kubectl("apply", *(f"--filename={_DEPLOY / name}" for name in _RBAC))
+    kubeconfig = cluster.service_account_kubeconfig("edgeplace", _HOME)
+    # The authoriser learns of bindings from a watch, and this one came last.
+    question = ("auth", "can-i", "patch", "nodes", "--all-namespaces", f"--kubeconfig={kubeconfig}")
+    wait_for(lambda: cluster.kubectl(*question, check=False).returncode == 0, "the RBAC to take effect")
+    return kubeconfig
+
+
+@pytest.fixture
+def operator(cluster, service_account, request, tmp_path):
+    """Starts operators: `operator("--flag", kubeconfig=path, prometheus=url or None, env={...})`.
+
+    They run under the shipped ServiceAccount, with their Lease in edgeplace-system.
+    """
     started = request.node.stash[_OPERATORS] = []
 
-    def start(*arguments, kubeconfig=cluster.kubeconfig, prometheus=cluster.prometheus, env=None):
+    def start(*arguments, kubeconfig=service_account, prometheus=cluster.prometheus, env=None):
         metrics = ["--prometheus-url", prometheus] if prometheus else []
-        environment = cluster.environment | {"KUBECONFIG": str(kubeconfig)} | (env or {})
+        identity = {"KUBECONFIG": str(kubeconfig), "EDGEPLACE_LEASE_NAMESPACE": _HOME}
+        environment = cluster.environment | identity | (env or {})
         started.append(
             Operator([*metrics, *arguments], environment, tmp_path / f"operator-{len(started)}.log")
         )

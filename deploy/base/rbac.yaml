@@ -1,0 +1,66 @@
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: edgeplace
+  namespace: edgeplace-system
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: edgeplace
+rules:
+  - apiGroups: [""]
+    resources: [nodes, pods, services, persistentvolumeclaims, persistentvolumes]
+    verbs: [list, watch]
+  - apiGroups: [""]
+    resources: [events]
+    verbs: [create]
+  - apiGroups: [apiextensions.k8s.io]
+    resources: [customresourcedefinitions]
+    verbs: [list, watch]
+  - apiGroups: [policy]
+    resources: [poddisruptionbudgets]
+    verbs: [list, watch]
+  - apiGroups: [apps]
+    resources: [deployments, statefulsets]
+    verbs: [list, watch, patch]
+  - apiGroups: [batch]
+    resources: [jobs]
+    verbs: [list, watch, patch]
+  - apiGroups: [edgeplace.dev]
+    resources: [edgesites, energybudgets]
+    verbs: [list, watch]
+  - apiGroups: [edgeplace.dev]
+    resources: [appgraphs]
+    verbs: [list, watch, patch]
+  - apiGroups: [edgeplace.dev]
+    resources: [appgraphs/status, edgesites/status, energybudgets/status]
+    verbs: [patch]
+  - apiGroups: [networking.istio.io]
+    resources: [destinationrules, virtualservices]
+    verbs: [list, watch, create, patch, delete]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: edgeplace
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: edgeplace}
+subjects: [{kind: ServiceAccount, name: edgeplace, namespace: edgeplace-system}]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: edgeplace
+  namespace: edgeplace-system
+rules:
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    verbs: [get, create, update]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: edgeplace
+  namespace: edgeplace-system
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: edgeplace}
+subjects: [{kind: ServiceAccount, name: edgeplace, namespace: edgeplace-system}]

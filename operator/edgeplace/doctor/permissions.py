@@ -1,0 +1,40 @@
+"""All that the operator asks of the API server. A test holds the shipped RBAC to this table."""
+
+from dataclasses import dataclass
+
+from edgeplace.snapshot.kinds import KINDS
+
+
+@dataclass(frozen=True, order=True)
+class Permission:
+    group: str
+    resource: str
+    """A plural, with any subresource after a slash."""
+    verb: str
+
+    def __str__(self) -> str:
+        plural, slash, part = self.resource.partition("/")
+        return f"{self.verb} {plural}{f'.{self.group}' if self.group else ''}{slash}{part}"
+
+
+def _on(group: str, resource: str, *verbs: str) -> set[Permission]:
+    return {Permission(group, resource, verb) for verb in verbs}
+
+
+def _on_kinds(kinds: tuple[str, ...], *verbs: str, part: str = "") -> set[Permission]:
+    return {
+        Permission(KINDS[kind].group, KINDS[kind].plural + part, verb) for kind in kinds for verb in verbs
+    }
+
+
+CLUSTER_WIDE = frozenset(
+    _on_kinds(tuple(KINDS), "list", "watch")
+    # kopf starts to watch Istio's kinds when their CRDs appear.
+    | _on("apiextensions.k8s.io", "customresourcedefinitions", "list", "watch")
+    | _on_kinds(("Deployment", "StatefulSet", "Job", "AppGraph"), "patch")
+    | _on_kinds(("AppGraph", "EdgeSite", "EnergyBudget"), "patch", part="/status")
+    | _on_kinds(("DestinationRule", "VirtualService"), "create", "patch", "delete")
+    | _on("", "events", "create")
+)
+IN_OWN_NAMESPACE = frozenset(_on("coordination.k8s.io", "leases", "get", "create", "update"))
+FOR_FREQUENCY_SCALING = frozenset(_on_kinds(("Node",), "patch"))
