@@ -27,14 +27,14 @@ def solve(problem: PlacementProblem, seed: int, time_limit: float, *, effort: fl
         return _solve_exactly(problem)
     plan = undo_idle_moves(problem, _search(problem, seed, time_limit, effort))
     cost = evaluate(problem, plan)
-    return Placement(plan, cost, min(lower_bound(problem), objective_value(problem, cost)))
+    return Placement(plan, cost, lower_bound(problem, cost))
 
 
 def _solve_exactly(problem: PlacementProblem) -> Placement:
     plan = _best(problem, list(every_plan(problem)))
     cost = evaluate(problem, plan)
-    value = objective_value(problem, cost)
-    return Placement(plan, cost, value if meets_deadline(problem, cost) else min(lower_bound(problem), value))
+    bound = objective_value(problem, cost) if meets_deadline(problem, cost) else lower_bound(problem, cost)
+    return Placement(plan, cost, bound)
 
 
 def _search(problem: PlacementProblem, seed: int, time_limit: float, effort: float) -> Assignment:

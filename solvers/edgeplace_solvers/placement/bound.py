@@ -1,22 +1,31 @@
 """A value of the objective that no plan can beat."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from edgeplace_solvers.arrays import Bools, Floats
-from edgeplace_solvers.placement.cost import objective_value
+from edgeplace_solvers.placement.cost import TOLERANCE, meets_deadline, objective_value
 from edgeplace_solvers.placement.graph import graph_of
 from edgeplace_solvers.placement.packing import Packing
 from edgeplace_solvers.placement.problem import Cost, Objective, Pattern, PlacementProblem
 from edgeplace_solvers.placement.room import room_of
 from edgeplace_solvers.placement.waits import Wait, arrivals, site_minima, waits_of
 
+LATENESS_PRICES = (0.25, 1.0, 4.0)
+"""Multiples of a known plan's energy over the deadline. Any price gives a valid bound."""
 
-def lower_bound(problem: PlacementProblem) -> float:
-    """It ignores the deadline, so it is loose where a deadline rules the best plans out."""
+
+def lower_bound(problem: PlacementProblem, known: Cost) -> float:
+    """If the `known` plan meets the deadline, this bounds the plans that do. Otherwise it bounds all."""
     relaxation = _Relaxation(problem)
     latency = 0.0 if problem.objective is Objective.ENERGY else relaxation.latency()
     energy = relaxation.least_total(problem.nodes.core_power / problem.nodes.frequency)
-    return objective_value(problem, Cost(latency, energy, 0.0))
+    if problem.deadline and problem.objective is not Objective.LATENCY and meets_deadline(problem, known):
+        deadline = problem.deadline * (1 + TOLERANCE)
+        prices = [multiple * known.energy / deadline for multiple in LATENESS_PRICES if known.energy]
+        energy = max([energy, *(relaxation.priced_energy(price) - price * deadline for price in prices)])
+    return min(objective_value(problem, cost) for cost in (Cost(latency, energy, 0.0), known))
 
 
 class _Relaxation:
@@ -25,21 +34,48 @@ class _Relaxation:
         self._possible = [self._possible_nodes(index) for index in range(len(problem.services))]
 
     def latency(self) -> float:
-        """Let every vertex have its best node for each one that waits for it, however full that node gets."""
-        problem, waits = self._problem, waits_of(self._problem)
+        problem = self._problem
+        quickest = self._least_path(
+            problem, [service.cycles / problem.nodes.frequency for service in problem.services]
+        )
+        if problem.pattern is Pattern.PIPELINE:
+            return quickest
+        return max(quickest, self.least_total(1 / problem.nodes.frequency))
+
+    def priced_energy(self, price: float) -> float:
+        """The least energy + price x latency.
+
+        Every service pays for its most efficient node, and what it spends beyond that counts as delay.
+        """
+        problem, nodes, network = self._problem, self._problem.nodes, self._problem.network
+        per_cycle = nodes.core_power / nodes.frequency
+        floor, runs = 0.0, []
+        for service, weight, possible in zip(
+            problem.services, self._graph.weights, self._possible, strict=False
+        ):
+            least = per_cycle[possible].min()
+            floor += weight * service.cycles * least
+            runs.append(service.cycles * (per_cycle - least + price / nodes.frequency))
+        per_byte = price * network.seconds_per_byte + network.joules_per_byte
+        priced = replace(network, latency=price * network.latency, seconds_per_byte=per_byte)
+        return floor + self._least_path(replace(problem, network=priced), runs)
+
+    def _least_path(self, problem: PlacementProblem, runs: list[Floats]) -> float:
+        """Give each vertex its best node for each one that waits for it, however full that node gets."""
+        waits = waits_of(self._problem)
         done: dict[int, Floats] = {}
         for vertex in waits.order:
-            ends = [wait.times * self._wait(vertex, wait, done[wait.awaited]) for wait in waits.of[vertex]]
+            ends = [
+                wait.times * self._wait(problem, vertex, wait, done[wait.awaited])
+                for wait in waits.of[vertex]
+            ]
             if vertex in self._graph.terminal_site:
                 done[vertex] = waits.total(ends, 1)
             else:
-                run = problem.services[vertex].cycles / problem.nodes.frequency
-                done[vertex] = waits.total(ends, len(run)) + self._pooled(vertex, run)
+                done[vertex] = waits.total(ends, len(runs[vertex])) + self._pooled(vertex, runs[vertex])
         weights = self._graph.weights
-        roots = [weights[root] * done[root].min() for root in waits.roots if weights[root]]
-        if problem.pattern is Pattern.PIPELINE:
-            return float(max(roots, default=0.0))
-        return max(float(sum(roots)), self.least_total(1 / problem.nodes.frequency))
+        roots = (weights[root] * done[root].min(keepdims=True) for root in waits.roots if weights[root])
+        return float(waits.total(roots, 1)[0])
 
     def least_total(self, per_cycle: Floats) -> float:
         """The least sum of cycles x `per_cycle`, if a service could be split but resources still ran out."""
@@ -74,9 +110,9 @@ class _Relaxation:
             return by_node
         return np.where(self._possible[service], least, np.inf)
 
-    def _wait(self, waiter: int, wait: Wait, done: Floats) -> Floats:
+    def _wait(self, problem: PlacementProblem, waiter: int, wait: Wait, done: Floats) -> Floats:
         """When a wait ends at the earliest: on each node, or at the one place of a source or a sink."""
-        problem, terminals = self._problem, self._graph.terminal_site
+        terminals = self._graph.terminal_site
         if wait.awaited in terminals:
             by_site = np.where(
                 np.arange(len(problem.network.latency)) == terminals[wait.awaited], done, np.inf

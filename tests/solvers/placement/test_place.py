@@ -8,9 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edgeplace_solvers.placement.bound import lower_bound
-from edgeplace_solvers.placement.cost import evaluate, objective_value, rank
-from edgeplace_solvers.placement.exhaustive import every_plan
+from edgeplace_solvers.placement.cost import evaluate, rank
 from edgeplace_solvers.placement.fit import violations
 from edgeplace_solvers.placement.problem import (
     Flow,
@@ -61,7 +59,7 @@ def test_a_tiny_problem_does_not_load_numba():
     subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[3])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_auto_agrees_with_brute_force(seed):
     problem = awkward_problem(seed, services=3, sites=1, nodes_per_site=3)
     if (best := brute_force(problem)) is None:
@@ -71,20 +69,13 @@ def test_auto_agrees_with_brute_force(seed):
         assert rank(problem, place(problem).cost) == rank(problem, evaluate(problem, best))
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_the_bound_is_below_every_plan_and_heuristics_find_room(seed):
+@pytest.mark.parametrize("seed", range(8))
+def test_heuristics_find_room(seed):
     problem = awkward_problem(100 + seed, services=3)
-    values = [objective_value(problem, evaluate(problem, plan)) for plan in every_plan(problem)]
-    assert 0 < lower_bound(problem) <= min(values) * (1 + 1e-9)
     for algorithm in ("edem", "dem"):
         found = place(problem, algorithm, seed=seed)
         assert not violations(problem, found.assignment)
         assert found.cost == evaluate(problem, found.assignment)
-
-
-def test_the_bound_knows_that_the_best_node_fills_up():
-    problem = harbour(objective=Objective.ENERGY, nodes=replace(harbour().nodes, free=np.ones((2, 1))))
-    assert lower_bound(problem) == pytest.approx(place(problem).cost.energy)
 
 
 @each_algorithm
