@@ -39,7 +39,7 @@ def place(
 def warm_up() -> None:
     """Load the compiled search now, rather than in the first `place` that needs it.
 
-    This takes about ten seconds after an install, and under one from then on.
+    This takes ten seconds or so after an install, and one or two from then on.
     """
     from edgeplace_solvers.placement.search.race import load_kernel
 
