@@ -35,6 +35,17 @@ def command(context: click.Context) -> None:
 
 
 @command.command()
+def demo() -> None:
+    """Show the operator placing and routing on a private sandbox, then clean up.
+
+    Exits with 1 if what it sets out to show does not happen.
+    """
+    from edgeplace.sandbox.demo.stage import run
+
+    raise SystemExit(run())
+
+
+@command.command()
 @click.option("--helm", is_flag=True, help="Also compile Helm, and print its path.")
 def build(helm: bool) -> None:
     """Fetch and compile the programs, and start nothing."""

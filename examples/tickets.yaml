@@ -1,0 +1,1 @@
+../operator/edgeplace/sandbox/demo/tickets.yaml
