@@ -12,7 +12,6 @@ from edgeplace.api.quantities import DURATION, ENERGY, POWER, SIZE
 from edgeplace.decide.app_plan import AppPlan, Decision
 from edgeplace.decide.loop import Plan
 from edgeplace.views.lanes import Card, Lane, Wire, lanes_of, wires_of
-from edgeplace.views.plan import counted
 
 _INK, _MUTED, _RULE, _WIRE, _CRITICAL, _SERVICE = (
     "#1f2937",
@@ -115,9 +114,8 @@ def _lane(group: Element, lane: Lane, top: int, width: int, corners: dict[Card, 
 
 def _card(group: Element, card: Card, corner: Point) -> None:
     x, y = corner
-    detail = f"{counted(card.nodes)} · {DURATION.format(card.run, 3)}" if card.nodes else card.note
     shape = _add(group, "g")
-    _add(shape, "title", f"{card.name}: {detail}")
+    _add(shape, "title", f"{card.name}: {card.detail}")
     fill, ink, muted = ("white", _INK, _MUTED) if card.nodes else (_INK, "white", _RULE)
     outline = _INK if not card.nodes else _CRITICAL if card.critical else _SERVICE
     size = {"width": _CARD_WIDTH, "height": _CARD_HEIGHT, "rx": 7 if card.nodes else _CARD_HEIGHT / 2}
@@ -125,7 +123,9 @@ def _card(group: Element, card: Card, corner: Point) -> None:
     centred = {"x": x + _CARD_WIDTH / 2, "text_anchor": "middle"}
     name = _shortened(card.name, _LONGEST_NAME)
     _add(shape, "text", name, y=y + 19, font_size=12, font_weight=600, fill=ink, **centred)
-    _add(shape, "text", _shortened(detail, _LONGEST_DETAIL), y=y + 34, font_size=10, fill=muted, **centred)
+    _add(
+        shape, "text", _shortened(card.detail, _LONGEST_DETAIL), y=y + 34, font_size=10, fill=muted, **centred
+    )
 
 
 def _ports(tail: Point, head: Point) -> tuple[Point, Point]:

@@ -8,6 +8,7 @@ from typing import Literal
 
 from edgeplace.api.quantities import DURATION
 from edgeplace.decide.app_plan import Decision
+from edgeplace.views.plan import counted
 from edgeplace_solvers.placement.cost import critical_path, timeline
 from edgeplace_solvers.placement.graph import graph_of, vertex_name
 
@@ -21,10 +22,9 @@ class Card:
     site: str
     column: int
     critical: bool
+    detail: str
     nodes: tuple[str, ...] = ()
-    """Of a service's replicas at this site. A source or a sink has a `note` instead."""
-    run: float = 0.0
-    note: str = ""
+    """Of a service's replicas at this site. A source or a sink has none."""
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,14 @@ def _cards(decision: Decision) -> Iterator[Card]:
             is_source = vertex < len(problem.services) + len(problem.sources)
             note = f"source, {graph.rates[vertex]:.4g}/s" if is_source else "sink"
             site_name = topology.site_names[graph.terminal_site[vertex]]
-            yield Card(vertex, name, site_name, column, critical, note=note)
+            yield Card(vertex, name, site_name, column, critical, note)
             continue
         replicas = decision.assignment[vertex]
-        for site in sorted(topology.sites_of(replicas)):
+        sites = sorted(topology.sites_of(replicas))
+        # Across several sites the time is a mean, and belongs to none of them.
+        took = f" · {DURATION.format(run[vertex], 3)}" if len(sites) == 1 else ""
+        for site in sites:
             nodes = topology.names(node for node in replicas if topology.site_of[node] == site)
-            yield Card(vertex, name, topology.site_names[site], column, critical, nodes, float(run[vertex]))
+            yield Card(
+                vertex, name, topology.site_names[site], column, critical, counted(nodes) + took, nodes
+            )

@@ -1,0 +1,40 @@
+image:
+  # No image is published. Build deploy/Dockerfile, and name your copy here.
+  repository: localhost/edgeplace
+  tag: ""  # Default: the chart's appVersion.
+  pullPolicy: IfNotPresent
+  pullSecrets: []  # Names of Secrets.
+
+# One replica writes at a time. A second takes over within the Lease's duration.
+replicas: 1
+
+# Manage only the apps of these namespaces. Install one release for each shard, with `crds: false` in all but one.
+namespaces: []
+
+# Install and upgrade the CRDs. `helm uninstall` leaves them, and so every AppGraph.
+crds: true
+
+prometheus:
+  url: ""  # Without it, the values that AppGraphs and EdgeSites declare are used.
+  token: {secret: "", key: token}  # A bearer token.
+  ca: {configMap: "", key: ca.crt}  # The CA that signed Prometheus' certificate.
+  queries: {}  # PromQL in place of the defaults, by name.
+
+# A model from `edgeplace train`, for `routing.algorithm: lyapunov-il`.
+routerModel: {configMap: "", key: router.npz}
+
+# More flags for `edgeplace run`, such as --cluster-domain or --verbose.
+extraArgs: []
+
+resources: {requests: {cpu: 100m, memory: 256Mi}, limits: {memory: 1Gi}}
+priorityClassName: ""
+nodeSelector: {}
+affinity: {}
+tolerations: []
+
+# These two need the Prometheus Operator. kube-prometheus-stack only picks up those labelled `release: ITS-NAME`.
+serviceMonitor: {enabled: false, interval: 15s, labels: {}}
+prometheusRule: {enabled: false, labels: {}}
+
+# A ConfigMap for Grafana's dashboard sidecar.
+dashboards: {enabled: false, labels: {grafana_dashboard: "1"}}
