@@ -367,11 +367,15 @@ spec:
             type: object
             x-kubernetes-validations:
             - fieldPath: .flows
-              message: every flow's `from` must name a source or a service
+              message: every flow's `from` must name a service or a source
+              messageExpression: '''from: no service or source is named %s''.format([self.flows.filter(f, !(f.from
+                in self.services.map(v, v.name) + self.sources.map(v, v.name)))[0].from])'
               rule: sets.contains(self.services.map(v, v.name) + self.sources.map(v, v.name), self.flows.map(f,
                 f.from))
             - fieldPath: .flows
               message: every flow's `to` must name a service or a sink
+              messageExpression: '''to: no service or sink is named %s''.format([self.flows.filter(f, !(f.to in
+                self.services.map(v, v.name) + self.sinks.map(v, v.name)))[0].to])'
               rule: sets.contains(self.services.map(v, v.name) + self.sinks.map(v, v.name), self.flows.map(f, f.to))
             - message: sources, services and sinks must all have different names
               rule: '!sets.intersects(self.services.map(v, v.name), self.sources.map(v, v.name) + self.sinks.map(v,
@@ -567,6 +571,63 @@ spec:
                     items:
                       type: string
                     type: array
+                  offloads:
+                    description: The way back for each. It is kept until the service has returned.
+                    items:
+                      description: A service that was sent away, and the place that it returns to.
+                      properties:
+                        service:
+                          description: The service.
+                          type: string
+                        sites:
+                          description: The sites that it ran at.
+                          items:
+                            type: string
+                          type: array
+                        nodes:
+                          description: The nodes that it ran on.
+                          items:
+                            type: string
+                          type: array
+                        reason:
+                          description: Why it left.
+                          enum:
+                          - BatteryLow
+                          - SubDeadlineMissed
+                          type: string
+                        time:
+                          description: When that was decided.
+                          format: date-time
+                          type: string
+                      required:
+                      - service
+                      - sites
+                      - nodes
+                      - reason
+                      - time
+                      type: object
+                    type: array
+                  stranded:
+                    description: The services that stay on a low battery, since no other site can take them.
+                    items:
+                      type: string
+                    type: array
+                  leaveAt:
+                    additionalProperties:
+                      type: string
+                    description: 'By battery site that the app runs at: the charge at which it would now leave.'
+                    type: object
+                  frequency:
+                    additionalProperties:
+                      type: string
+                    description: 'By node: the share of its top frequency that the app needs. Other nodes are needed
+                      at full speed.'
+                    type: object
+                  uncapped:
+                    additionalProperties:
+                      type: string
+                    description: 'By node that has a lower need: why it is planned at full speed.'
+                    type: object
                 type: object
               moves:
                 description: The last moves, oldest first.

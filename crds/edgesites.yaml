@@ -340,5 +340,8 @@ spec:
                   harvest:
                     type: string
                     description: The power that flows in.
+                  problem:
+                    type: string
+                    description: Why a reading is unknown.
                 type: object
             type: object

@@ -142,6 +142,9 @@ spec:
               energyPrice:
                 description: The seconds of latency that the apps now give up to save a joule.
                 type: number
+              pressure:
+                description: Where the price stands between none (0) and the highest (1).
+                type: number
               priceScale:
                 description: The price at which the apps' time and energy weigh the same. V is derived from it.
                 type: number

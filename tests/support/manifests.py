@@ -75,3 +75,14 @@ def budget(name, namespace=None, **spec):
 
 def destination_rule(name, namespace=None, **spec):
     return _object("networking.istio.io/v1", "DestinationRule", name, namespace, spec=spec)
+
+
+def job(name, namespace=None, *, cpu="500m", cycles="10G", algorithm="ffdde", **spec):
+    """A suspended Job with the batch label."""
+    template = deployment(name, cpu=cpu, restartPolicy="Never")["spec"]["template"]
+    manifest = _object(
+        "batch/v1", "Job", name, namespace, spec={"suspend": True, "template": template, **spec}
+    )
+    manifest["metadata"]["labels"] = {"edgeplace.dev/batch": algorithm}
+    manifest["metadata"]["annotations"] = {"edgeplace.dev/cycles": cycles}
+    return manifest

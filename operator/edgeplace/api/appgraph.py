@@ -1,6 +1,6 @@
 """AppGraph: an application as a DAG over the user's own workloads."""
 
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
@@ -136,21 +136,25 @@ def _names(field: str) -> str:
     return f"self.{field}.map(v, v.name)"
 
 
+def _flow_ends(end: str, other: str) -> dict[str, Any]:
+    # The set functions cost a unit for each pair, where a nested `exists` runs out of budget at the size
+    # limits. Naming the culprit may too, and then the plain message stands in.
+    known = f"{_names('services')} + {_names(f'{other}s')}"
+    culprit = f"self.flows.filter(f, !(f.{end} in {known}))[0].{end}"
+    return rule(
+        f"sets.contains({known}, self.flows.map(f, f.{end}))",
+        f"every flow's `{end}` must name a service or a {other}",
+        messageExpression=f"'{end}: no service or {other} is named %s'.format([{culprit}])",
+        fieldPath=".flows",
+    )
+
+
 class AppGraphSpec(Spec):
     """An application as a directed acyclic graph over workloads in this namespace."""
 
-    # The set functions cost a unit for each pair; a nested `exists` runs out of budget at the size limits.
     model_config = rules(
-        rule(
-            f"sets.contains({_names('services')} + {_names('sources')}, self.flows.map(f, f.from))",
-            "every flow's `from` must name a source or a service",
-            fieldPath=".flows",
-        ),
-        rule(
-            f"sets.contains({_names('services')} + {_names('sinks')}, self.flows.map(f, f.to))",
-            "every flow's `to` must name a service or a sink",
-            fieldPath=".flows",
-        ),
+        _flow_ends("from", "source"),
+        _flow_ends("to", "sink"),
         rule(
             f"!sets.intersects({_names('services')}, {_names('sources')} + {_names('sinks')})"
             f" && !sets.intersects({_names('sources')}, {_names('sinks')})",

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StringConstraints, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 from pydantic.alias_generators import to_camel
 
 from edgeplace.suggest import did_you_mean
@@ -46,6 +54,13 @@ class Spec(BaseModel):
                 raise ValueError(f"unknown field {key!r}{did_you_mean(str(key), known)}")
         # The API server, too, reads a null as a field left out.
         return {key: value for key, value in data.items() if value is not None}
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_stray_booleans(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[info.field_name or ""].annotation is not bool:
+            raise ValueError("YAML reads this as true or false; if it is a name, put it in quotes")
+        return value
 
 
 class Report(BaseModel):

@@ -207,6 +207,8 @@ class EnergyBudgetStatus(Status):
     """The virtual queue: energy spent beyond the budget and not yet saved again."""
     energy_price: float = 0
     """The seconds of latency that the apps now give up to save a joule."""
+    pressure: float = 0
+    """Where the price stands between none (0) and the highest (1)."""
     price_scale: float = 0
     """The price at which the apps' time and energy weigh the same. V is derived from it."""
     accounted_seconds: float = 0

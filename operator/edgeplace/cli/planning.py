@@ -12,7 +12,7 @@ from edgeplace.decide.budget import budget_problems
 from edgeplace.decide.cluster.sites import site_problems
 from edgeplace.decide.cluster.topology import Topology
 from edgeplace.decide.loop import Plan, decide
-from edgeplace.decide.solving import Answer, Request, solve_now
+from edgeplace.decide.solving import Answer, Request, solve_now, warm_up_for
 from edgeplace.errors import InputError
 from edgeplace.observe.manifests import read_manifests
 from edgeplace.snapshot.base import Json, Key, Record
@@ -46,6 +46,7 @@ def dry_run(
     def solver(request: Request) -> Answer:
         nonlocal compiling
         asked = time.perf_counter()
+        warm_up_for(request)
         started = time.perf_counter()
         answer = solve_now(request, options["seed"], options["time_limit"])
         compiling += started - asked

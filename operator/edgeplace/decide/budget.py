@@ -17,7 +17,7 @@ from edgeplace_solvers.routing.problem import RoutingProblem
 
 _TOLERANCE = 0.01
 _QUIET_TIME = 300.0
-"""While the queue is empty and the power is steady, the accounts are only written this often."""
+"""While the queue, the price and the power are steady, the accounts are only written this often."""
 _LONGEST_GAP = 900.0
 """Of a longer time with no accounts, nothing is known, so it counts neither for the budget nor against it."""
 
@@ -56,7 +56,9 @@ class Account:
             a for a in snapshot.apps.values() if resource.covers(a) and a.deleted is None
         ]
         status = resource.status
-        self._state = BudgetState(status.queue_joules, status.average_power or 0.0, status.accounted_seconds)
+        self._state = BudgetState(
+            status.queue_joules, status.average_power or 0.0, status.accounted_seconds, status.pressure
+        )
         self.price = 0.0
         if resource.problems:
             return
@@ -92,6 +94,7 @@ class Account:
                 least_power=least,
                 queue_joules=self._state.queue,
                 energy_price=self.price,
+                pressure=self._state.pressure,
                 price_scale=price_scale(*(draw.basis for draw in draws)),
                 accounted_seconds=self._state.observed,
                 updated_at=now,
@@ -121,5 +124,8 @@ class Account:
             return True
         elapsed = status.updated_at - before.updated_at
         steady = math.isclose(status.power or 0, before.power or 0, rel_tol=_TOLERANCE / 10)
-        changed = not steady or status.queue_joules != before.queue_joules
+        changed = not steady or (status.queue_joules, status.pressure) != (
+            before.queue_joules,
+            before.pressure,
+        )
         return elapsed >= (int(self.interval) if changed else _QUIET_TIME)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,10 @@ import numpy as np
 
 from edgeplace.snapshot.base import Key
 from edgeplace_solvers import joint
+from edgeplace_solvers.placement.auto import EXHAUSTIVE_PLANS
+from edgeplace_solvers.placement.exhaustive import plan_count
 from edgeplace_solvers.placement.problem import NoPlacementError, Placement, PlacementProblem
+from edgeplace_solvers.placement.solve import warm_up
 
 _STEP = 0.05
 """Figures that differ by about this share or less give the same fingerprint."""
@@ -92,6 +95,19 @@ def solve_now(request: Request, seed: int = 0, time_limit: float = 10.0) -> Answ
         return Answer(joint.plan(request.problem, request.algorithm, seed=seed, time_limit=time_limit))
     except NoPlacementError as failure:
         return Answer(None, failure.with_traceback(None))
+
+
+def warm_up_for(request: Request) -> None:
+    """Load the compiled search if the request will need it, so that a timing can leave that out."""
+    single = tuple(
+        replace(s, sites=1, replicas=1) if s.sites > 1 and not s.fixed else s
+        for s in request.problem.services
+    )
+    if (
+        request.algorithm == "auto"
+        and plan_count(replace(request.problem, services=single)) > EXHAUSTIVE_PLANS
+    ):
+        warm_up()
 
 
 def _digest(*parts: str | bytes) -> bytes:

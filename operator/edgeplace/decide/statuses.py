@@ -43,7 +43,7 @@ def app_status(
         lower_bound=bound if cost and bound is not None and math.isfinite(bound) else None,
         online=advice.status,
         moves=_moves(before.moves, [step.move for step in progress if step.move]),
-        takeovers=tuple(app.takeovers.recent) if graph.enforced else (),
+        takeovers=tuple(app.takeovers.recorded) if graph.enforced else (),
     )
 
 

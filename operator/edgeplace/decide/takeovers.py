@@ -14,7 +14,8 @@ class Takeovers:
     def __init__(self, app: AppGraph, now: float) -> None:
         self._now = now
         unedited = app.status.observed_generation == app.generation
-        self.recent = [t for t in app.status.takeovers if unedited and now - t.time < _MEMORY]
+        self.recorded = list(app.status.takeovers) if unedited else []
+        """Old ones are only dropped when a new one is noted, so that ageing alone writes no status."""
 
     def contested(self, kind: str, target: Patchable, content: str = "") -> str | None:
         """A message if the edit is not to be tried again for now."""
@@ -30,9 +31,11 @@ class Takeovers:
         # It is recorded before the write. If that fails the generation stays, so the retry is not counted.
         if all(t.generation != target.generation for t in self._of(kind, target, content)):
             name = f"{kind}/{target.name}"
-            self.recent.append(
-                Takeover(target=name, generation=target.generation, content=content, time=self._now)
-            )
+            new = Takeover(target=name, generation=target.generation, content=content, time=self._now)
+            self.recorded = [*self._recent(), new]
+
+    def _recent(self) -> list[Takeover]:
+        return [takeover for takeover in self.recorded if self._now - takeover.time < _MEMORY]
 
     def _of(self, kind: str, target: Patchable, content: str) -> list[Takeover]:
-        return [t for t in self.recent if (t.target, t.content) == (f"{kind}/{target.name}", content)]
+        return [t for t in self._recent() if (t.target, t.content) == (f"{kind}/{target.name}", content)]

@@ -103,7 +103,7 @@ class Rollout:
         step = Step(i, progress.nodes)
         at_rest = Room.at_rest(self.app, (other.nodes for other in self.progress))
         if not at_rest.admits(i, step.nodes, step.nodes, surges(self.app, i, ())):
-            progress.note = "it is in place, but its pin is not written: a rollout there would have no room"
+            progress.note = progress.note or "it is in place, but not pinned: a rollout would have no room"
         elif obstacle := self._obstacle(step):
             progress.note, progress.pending = obstacle, True
         else:

@@ -1,0 +1,41 @@
+from collections import Counter
+
+from edgeplace.snapshot.base import Key
+from tests.support.manifests import job, node
+from tests.support.world import World
+
+
+def released(world):
+    return {key.name: list(job.pin.nodes) for key, job in world.snapshot().jobs.items() if not job.suspended}
+
+
+def test_jobs_are_packed_within_room_and_the_rest_wait():
+    world = World(node("a-1", cpu="2"), node("a-2", cpu="2"), *(job(f"job-{n}", cpu="1") for n in range(5)))
+    world.step()
+    assert Counter(nodes[0] for nodes in released(world).values()) == {"a-1": 2, "a-2": 2}
+    assert [event.reason for event in world.plan.batch.events] == ["NoRoom"]
+    # Their pods do not exist yet, but the room is theirs.
+    assert world.step() == []
+
+
+def test_a_job_that_fits_nowhere_or_is_mislabelled_holds_up_no_other():
+    wide = job("wide", cpu="1", parallelism=5)
+    world = World(
+        node("a-1"),
+        job("huge", cpu="64"),
+        wide,
+        job("typo", cycles="lots"),
+        job("fine", cpu="1", parallelism=2),
+    )
+    world.step()
+    assert released(world) == {"fine": ["a-1", "a-1"]}
+    events = {event.subject.name: event.reason for event in world.plan.batch.events}
+    assert events == {"huge": "NoRoom", "wide": "NoRoom", "typo": "InvalidCycles"}
+
+
+def test_a_job_that_its_user_suspended_again_is_left_alone():
+    world = World(node("a-1"), job("once"))
+    world.step()
+    world.patch("Job", "once", {"spec": {"suspend": True}})
+    assert world.step() == []
+    assert world.snapshot().jobs[Key("default", "once")].suspended

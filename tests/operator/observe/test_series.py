@@ -1,0 +1,79 @@
+import pytest
+
+from edgeplace.errors import InputError
+from edgeplace.observe.queries import load_queries
+from edgeplace.observe.series import interpret
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.readings import Reading, Readings
+from tests.support.manifests import deployment, node
+from tests.support.world import World
+
+
+@pytest.fixture
+def snapshot():
+    world = World(node("a-1", labels={"kubernetes.io/hostname": "pi"}), node("b-1"), deployment("web"))
+    world.patch("Node", "a-1", {"status": {"addresses": [{"address": "127.0.0.7"}, {"address": "::1"}]}})
+    world.run("web", "b-1")
+    return world.snapshot()
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        {"node": "a-1", "instance": "elsewhere:9100"},
+        {"node_name": "a-1"},
+        {"instance": "a-1"},
+        {"instance": "127.0.0.7:9100"},
+        {"instance": "[::1]:9100"},
+        {"instance": "exporter:9100"},
+    ],
+)
+def test_a_node_is_found_however_the_install_labels_it(snapshot, labels):
+    results = {
+        "nodeFrequency": [(labels, 1.5e9)],
+        "nodeNames": [({"instance": "exporter:9100", "nodename": "pi"}, 1)],
+    }
+    assert interpret(results, snapshot, Readings()).frequency == {"a-1": Reading(1.5e9)}
+
+
+def test_absurd_values_and_unknown_peers_are_unknown_rather_than_zero(snapshot):
+    here = {"node": "a-1"}
+    results = {
+        "nodeBusy": [(here, -40.0), ({"node": "b-1"}, -0.01)],
+        "nodeFrequency": [(here, 0.0)],
+        "nodePower": [(here, 0.0)],
+        "roundTrip": [
+            ({"goldpinger_instance": "b-1", "host_ip": "127.0.0.7"}, 0.0),
+            ({"goldpinger_instance": "b-1", "host_ip": "127.0.0.99"}, 0.01),
+        ],
+        "callRate": [(here, -1.0), (here, 1e15)],
+    }
+    assert interpret(results, snapshot, Readings()) == Readings(enabled=True, busy={"b-1": 0.0})
+
+
+def test_a_figure_whose_metric_vanishes_is_held(snapshot):
+    first = interpret({"nodeFrequency": [({"node": "a-1"}, 1.5e9)]}, snapshot, Readings())
+    assert interpret({}, snapshot, first).frequency == {"a-1": Reading(1.5e9, held=True)}
+
+
+def test_a_proxy_with_no_node_label_is_found_by_its_pod(snapshot):
+    labels = {
+        "namespace": "default",
+        "pod": "web-0",
+        "destination_service_namespace": "shop",
+        "destination_service_name": "db",
+    }
+    readings = interpret(
+        {"callRate": [(labels, 4.0)], "callMilliseconds": [(labels, 12.0)]}, snapshot, Readings()
+    )
+    (calls,) = readings.calls[Key("shop", "db")]
+    assert (calls.node, calls.rate, calls.seconds) == ("b-1", 4.0, 0.012)
+
+
+def test_a_query_can_be_replaced_and_a_misspelt_name_is_refused(tmp_path):
+    path = tmp_path / "queries.yaml"
+    path.write_text("nodePower: my_watts")
+    assert load_queries(path)["nodePower"] == "my_watts"
+    path.write_text("nodePowr: my_watts")
+    with pytest.raises(InputError, match="did you mean 'nodePower'"):
+        load_queries(path)
