@@ -44,8 +44,9 @@ def compare(cases: list[RoutingProblem], model: RouterModel) -> str:
             f"{np.median(gaps):.{digits}f} / {gaps.max():.{digits}f}",
             f"{1e3 * np.median(seconds):.1f}",
         ]
-    beaten = (objectives["auto"] > np.min(list(objectives.values()), axis=0) * (1 + 1e-9)).sum()
-    return " | ".join([str(len(cases)), *cells, str(beaten)])
+    auto = objectives.pop("auto")
+    beaten = ", ".join(str((auto > each * (1 + 1e-9)).sum()) for each in objectives.values())
+    return " | ".join([str(len(cases)), *cells, beaten])
 
 
 def _timed(problem: RoutingProblem, algorithm: str, model: RouterModel) -> tuple[float, float]:
@@ -65,7 +66,7 @@ def main() -> None:
     columns = [f"{algorithm} {unit}" for algorithm in ALGORITHMS for unit in ("(%)", "(ms)")]
     for utilisations in (UTILISATIONS, NEAR_OVERLOAD):
         print(f"\nDemand at {', '.join(f'{each:.0%}' for each in utilisations)} of capacity\n")
-        print(f"| Sites | Services | Slots | {' | '.join(columns)} | auto beaten |\n{'|---' * 10}|")
+        print(f"| Sites | Services | Slots | {' | '.join(columns)} | auto beaten by each |\n{'|---' * 10}|")
         for sites, stages, seeds in shapes:
             if not quick or sites * stages <= 30:
                 cases = problems(sites, stages, utilisations, 1 if quick else seeds)

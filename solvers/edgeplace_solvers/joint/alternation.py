@@ -119,9 +119,8 @@ class _Alternation:
                 for index in order:
                     offers = offers_to(self.problem, assignment, index)
                     offers.require_enough()
-                    chosen = Screen(
-                        offers, Layout(self.problem, assignment), self.problem.energy_price
-                    ).opening(routed=offers.service.routed)
+                    screen = Screen(offers, Layout(self.problem, assignment), self.problem.energy_price)
+                    chosen = screen.opening(routed=offers.service.routed)
                     assignment = replaced(assignment, index, offers.replicas(chosen))
             except NoPlacementError as error:
                 if error.service in promoted or error.service == order[0]:

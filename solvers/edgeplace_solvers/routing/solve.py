@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,8 +34,12 @@ def route(
     sharings = share_by_capacity(problem)
     if algorithm == "auto":
         shares = optimal_shares(problem, sharings)
+    elif algorithm == "lyapunov-hs":
+        shares = _stage_by_stage(problem, sharings, partial(_swarm, np.random.default_rng(seed)))
+    elif model is not None:
+        shares = _stage_by_stage(problem, sharings, partial(_imitation, np.random.default_rng(seed), model))
     else:
-        shares = _stage_by_stage(problem, sharings, _lyapunov(algorithm, np.random.default_rng(seed), model))
+        raise NoModelError("no router model was given: pass --router-model one from `edgeplace train`")
     weights, overloaded = round_weights(problem, shares, sharings, descend=algorithm == "auto")
     return Routing(weights, evaluate(problem, weights), overloaded)
 
@@ -50,21 +55,17 @@ def warm_up() -> None:
     route(RoutingProblem((Stage(one, 4 * one, one, square, square),)), "lyapunov-hs")
 
 
-def _lyapunov(algorithm: str, rng: np.random.Generator, model: RouterModel | None) -> Callable[[Slot], Ints]:
-    if algorithm == "lyapunov-il" and model is None:
-        raise NoModelError(
-            "no router model was given: make one with `edgeplace train`, and pass --router-model"
-        )
-    from edgeplace_solvers.routing.lyapunov import harmony, swarm
+def _swarm(rng: np.random.Generator, slot: Slot) -> Ints:
+    from edgeplace_solvers.routing.lyapunov import swarm
 
-    def schedule(slot: Slot) -> Ints:
-        if algorithm == "lyapunov-il" and model is not None:
-            return harmony.search(
-                slot, model.roles(slot), _IMITATOR_IMPROVISATIONS, int(rng.integers(2**31))
-            )[1]
-        return swarm.schedule(slot, rng)
+    return swarm.schedule(slot, rng)
 
-    return schedule
+
+def _imitation(rng: np.random.Generator, model: RouterModel, slot: Slot) -> Ints:
+    from edgeplace_solvers.routing.lyapunov import harmony
+
+    _, sent = harmony.search(slot, model.roles(slot), _IMITATOR_IMPROVISATIONS, int(rng.integers(2**31)))
+    return sent
 
 
 def _stage_by_stage(
