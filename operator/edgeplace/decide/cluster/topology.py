@@ -36,7 +36,11 @@ class Topology:
             or DEFAULT_SITE
             for node in self.nodes
         ]
-        self.site_names = tuple(sorted({*self._declared, *homes}))
+        # Where every node has a zone, a source that names no site is outside, a default link from them all.
+        named = {
+            source.site for app in snapshot.apps.values() if not app.problems for source in app.spec.sources
+        }
+        self.site_names = tuple(sorted({*self._declared, *homes, *(named & {DEFAULT_SITE})}))
         self.site_index = {name: i for i, name in enumerate(self.site_names)}
         self.sites = tuple(self._declared.get(name, _UNDECLARED) for name in self.site_names)
         self.site_of: Ints = np.array([self.site_index[home] for home in homes], dtype=np.int64)
