@@ -1,6 +1,6 @@
 """Manifests from files, folders and standard input."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from edgeplace.errors import InputError
 from edgeplace.observe.documents import parse_documents
 from edgeplace.observe.text import label_of, read_text
 from edgeplace.snapshot.base import Json, Key, Record
-from edgeplace.snapshot.kinds import KINDS
+from edgeplace.snapshot.kinds import KINDS, Kind
 from edgeplace.suggest import did_you_mean
 
 _SUFFIXES = (".yaml", ".yml", ".json")
@@ -45,13 +45,15 @@ class Manifest:
             raise InputError(f"{self.file}: {self.kind} {self.key}: {next(problems_of(error))}") from None
 
 
-def read_manifests(paths: Sequence[Path], namespace: str = "default") -> list[Manifest]:
+def read_manifests(
+    paths: Sequence[Path], namespace: str = "default", kinds: Mapping[str, Kind] = KINDS
+) -> list[Manifest]:
     """Unrelated kinds are left out. Of two manifests for one object the later wins, as in `kubectl apply`."""
     found: dict[tuple[str, Key], Manifest] = {}
     for path in _files(paths):
         label = label_of(path)
         for document in _flattened(parse_documents(read_text(path), label), label):
-            if manifest := _recognise(document, label, namespace):
+            if manifest := _recognise(document, label, namespace, kinds):
                 found[manifest.kind, manifest.key] = manifest
     sites = [manifest for manifest in found.values() if manifest.kind == "EdgeSite"]
     if len(sites) > MAX_SITES:
@@ -86,9 +88,9 @@ def _flattened(documents: Iterable[Any], label: str, implied: Json | None = None
             yield (implied or {}) | document
 
 
-def _recognise(document: Json, label: str, namespace: str) -> Manifest | None:
+def _recognise(document: Json, label: str, namespace: str, kinds: Mapping[str, Kind]) -> Manifest | None:
     name, api_version = str(document.get("kind", "")), str(document.get("apiVersion", ""))
-    group, kind = api_version.rpartition("/")[0], KINDS.get(name)
+    group, kind = api_version.rpartition("/")[0], kinds.get(name)
     if group == GROUP and name not in _OURS:
         raise InputError(f"{label}: kind: {GROUP} has no kind {name!r}{did_you_mean(name, _OURS)}")
     if kind is None:
