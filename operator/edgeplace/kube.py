@@ -98,11 +98,11 @@ class Api:
             raise ApiError(response.status, answer.get("message", f"HTTP {response.status}"))
         return answer
 
-    def pages(self, kind: Kind) -> Iterator[Json]:
+    def pages(self, kind: Kind, namespace: str = "") -> Iterator[Json]:
         """Every object of a kind, a page at a time, so that a big cluster is never in memory as JSON."""
         query = {"limit": _PAGE} | ({"labelSelector": kind.label} if kind.label else {})
         while True:
-            yield (page := self.request("GET", path_of(kind), query=query, timeout=60))
+            yield (page := self.request("GET", path_of(kind, Key(namespace, "")), query=query, timeout=60))
             if not (token := page["metadata"].get("continue")):
                 return
             query = query | {"continue": token}

@@ -39,8 +39,11 @@ class Manifest:
 
     @cached_property
     def record(self) -> Record:
+        return self.read_as(KINDS[self.kind].record)
+
+    def read_as(self, model: type[Record]) -> Record:
         try:
-            return KINDS[self.kind].record.model_validate(self.body)
+            return model.model_validate(self.body)
         except ValidationError as error:
             raise InputError(f"{self.file}: {self.kind} {self.key}: {next(problems_of(error))}") from None
 
