@@ -1,7 +1,26 @@
 """The parts of a status that follow batteries and frequency."""
 
+from typing import Literal
+
 from edgeplace.api.base import Report
-from edgeplace.api.readouts import Ratio, Watts
+from edgeplace.api.readouts import Ratio, Time, Watts
+
+OffloadReason = Literal["BatteryLow", "SubDeadlineMissed"]
+
+
+class Offload(Report):
+    """A service that was sent away, and the place that it returns to."""
+
+    service: str
+    """The service."""
+    sites: tuple[str, ...]
+    """The sites that it ran at."""
+    nodes: tuple[str, ...]
+    """The nodes that it ran on."""
+    reason: OffloadReason
+    """Why it left."""
+    time: Time
+    """When that was decided."""
 
 
 class OnlineStatus(Report):
@@ -9,6 +28,16 @@ class OnlineStatus(Report):
 
     offloaded: tuple[str, ...] = ()
     """The services that are away from their usual site."""
+    offloads: tuple[Offload, ...] = ()
+    """The way back for each. It is kept until the service has returned."""
+    stranded: tuple[str, ...] = ()
+    """The services that stay on a low battery, since no other site can take them."""
+    leave_at: dict[str, Ratio] = {}
+    """By battery site that the app runs at: the charge at which it would now leave."""
+    frequency: dict[str, Ratio] = {}
+    """By node: the share of its top frequency that the app needs. Other nodes are needed at full speed."""
+    uncapped: dict[str, str] = {}
+    """By node that has a lower need: why it is planned at full speed."""
 
 
 class SupplyStatus(Report):
@@ -18,3 +47,5 @@ class SupplyStatus(Report):
     """How full it is. Absent while unknown."""
     harvest: Watts | None = None
     """The power that flows in."""
+    problem: str | None = None
+    """Why a reading is unknown."""
