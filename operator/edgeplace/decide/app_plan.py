@@ -118,6 +118,7 @@ def plan_app(
         "Routed": routed,
         "DeadlineMet": verdicts.deadline_met(app, decision.cost if decision else None),
         "MetricsFresh": verdicts.metrics_fresh(advice),
+        **advice.verdicts,
     }
     status = app_status(advice, progress, weights, decision.cost if decision else None, conditions_now)
     _book(app, progress, status)

@@ -27,7 +27,9 @@ class MetricsReader:
                 name: self._prometheus.query(promql) for name, promql in self._queries.items() if promql
             }
             self._last = replace(
-                interpret(results, snapshot, before), supplies=self._batteries.read(snapshot)
+                interpret(results, snapshot, before),
+                supplies=self._batteries.read(snapshot),
+                demand=self._batteries.demand(snapshot),
             )
             if before.failure:
                 log.info("Prometheus answers again")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -59,6 +60,24 @@ class Prometheus:
 
         samples: list[tuple[Labels, float]] = self._ask(read)
         return [(labels, value) for labels, value in samples if math.isfinite(value)]
+
+    def query_range(
+        self, promql: str, end: float, step: float, count: int
+    ) -> list[tuple[Labels, tuple[float, ...]]]:
+        """Each series' labels and its `count` values up to `end`, with NaN where it has none."""
+        start = end - (count - 1) * step
+
+        def read() -> list[tuple[Labels, tuple[float, ...]]]:
+            span = (datetime.fromtimestamp(moment, UTC) for moment in (start, end))
+            found = []
+            for row in self._client.custom_query_range(promql, *span, step=f"{step:.0f}"):
+                values = {round((float(time) - start) / step): float(value) for time, value in row["values"]}
+                labels = {k: str(v) for k, v in row["metric"].items()}
+                found.append((labels, tuple(values.get(slot, math.nan) for slot in range(count))))
+            return found
+
+        series: list[tuple[Labels, tuple[float, ...]]] = self._ask(read)
+        return series
 
     def _ask(self, read: Callable[[], Any]) -> Any:
         try:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.supply import Supply
+from edgeplace_solvers.online.forecast import History
 
 
 @dataclass(frozen=True)
@@ -56,3 +57,5 @@ class Readings:
     """By workload."""
     supplies: Mapping[str, Supply] = field(default_factory=dict)
     """By site."""
+    demand: Mapping[Key, History] = field(default_factory=dict)
+    """By Service: requests per second over the last days. Only read where there is a battery."""

@@ -10,6 +10,7 @@ from edgeplace.api.status import LearntSizes, SourceStatus
 from edgeplace.decide.app.members import Member
 from edgeplace.decide.context import Context
 from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.frequency import applied_ratio
 from edgeplace.snapshot.readings import Calls
 from edgeplace.snapshot.resources import AppGraph
 from edgeplace.snapshot.selectors import has_labels
@@ -172,7 +173,8 @@ def _cycles(member: Member, context: Context) -> tuple[float, Origin]:
         own = sample.seconds - waiting / sum(s.rate for s in served)
         cores = member.workload.pod_spec.cores * max(pods_on[node], 1)
         if own > 0:
-            estimates.append((sample.rate, own / (1 + sample.rate * own / cores) * topology.frequency[node]))
+            hertz = topology.frequency[node] * applied_ratio(topology.nodes[node])
+            estimates.append((sample.rate, own / (1 + sample.rate * own / cores) * hertz))
     if cycles := _mean(estimates):
         return float(cycles), "Measured"
     if member.status.cycles and member.status.cycles_from in ("Measured", "Held"):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from edgeplace.api.base import Origin
 from edgeplace.api.site import EdgeSiteSpec, Hardware
+from edgeplace.snapshot.frequency import applied_ratio
 from edgeplace.snapshot.nodes import Node
 from edgeplace.snapshot.readings import Readings
 from edgeplace.snapshot.selectors import has_labels
@@ -43,7 +44,8 @@ def figures_of(node: Node, site: EdgeSiteSpec, readings: Readings) -> Figures:
 
     watts, busy = readings.power.get(node.name, (0.0, 0.0))
     power_from: Origin
-    if watts > idle:
+    # Under a cap the meter shows a slowed core, and plans start from one at full speed.
+    if watts > idle and applied_ratio(node) == 1:
         core_power, power_from = (watts - idle) / (busy * cores), "Measured"
     elif declared.max_power is not None:
         core_power, power_from = max(declared.max_power - idle, 0) / cores, "Declared"
