@@ -3,12 +3,11 @@
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
+from edgeplace.cli.progress import show_progress
 from edgeplace.errors import InputError
 from edgeplace.reproduce import PAPERS, READ_DATA, experiment
 
@@ -44,7 +43,7 @@ def command(
     reproduce = experiment(paper)
     plot = plot or Path(f"reproduce-{paper}.png")
     check_plot_path(plot)
-    with _progress() as progress:
+    with show_progress() as progress:
         report = reproduce(Run(quick, seed, jobs or _cores(), data, progress))
     if output == "json":
         click.echo(json.dumps({"paper": paper, "quick": quick, **as_json(report)}, indent=2))
@@ -57,27 +56,3 @@ def command(
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[str, int, int], None]]:
-    """Bars on a terminal. In a log, a line for each tenth of the work."""
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    def log(label: str, done: int, total: int) -> None:
-        if done == 0 or 10 * done // total > 10 * (done - 1) // total:
-            click.echo(f"{label}: {done}/{total}", err=True)
-
-    if not sys.stderr.isatty():
-        yield log
-        return
-    with Progress(console=Console(stderr=True), transient=True) as bars:
-
-        def draw(label: str, done: int, total: int) -> None:
-            if done == 0:
-                bars.add_task(escape(label), total=total)
-            bars.update(bars.task_ids[-1], completed=done)
-
-        yield draw

@@ -22,7 +22,7 @@ def lowest_ratio(timing: Timing, deadline: float, scalable: Bools) -> float:
     """One ratio for all `scalable` services, since energy is convex in it."""
 
     def on_time(ratio: float) -> bool:
-        return timing.latency(timing.tail(np.where(scalable, ratio, 1.0), _HEADROOM)) <= deadline
+        return timing.tail_latency(np.where(scalable, ratio, 1.0), _HEADROOM) <= deadline
 
     return RATIOS[min(bisect_left(RATIOS, True, key=on_time), len(RATIOS) - 1)]
 

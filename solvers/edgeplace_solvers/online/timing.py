@@ -13,8 +13,8 @@ from edgeplace_solvers.queueing import slowdown
 
 _MISSED = 0.01
 """The share of requests that the tail leaves out."""
-_SLOW_RUN = 1.5
-"""A run in the tail, over the mean run."""
+_SLOW_RUN = 0.75
+"""What a run in the tail adds to the mean run, as a share of it."""
 _VARIABILITY = 0.625
 """The mean squared coefficient of variation of Poisson arrivals and of runs that vary by half."""
 
@@ -46,10 +46,15 @@ class Timing:
         scale, chance = self._queue(self.run / ratios, self.utilisation / ratios)
         return self.run / ratios + scale * chance
 
-    def tail(self, ratios: Floats, headroom: float = 1.0) -> Floats:
+    def tail_latency(self, ratios: Floats, headroom: float = 1.0) -> float:
         """What 99% of requests take at most, with demand `headroom` times what it is."""
-        scale, chance = self._queue(self.run / ratios, self.utilisation * headroom / ratios)
-        return _SLOW_RUN * self.run / ratios + scale * np.log(np.maximum(chance / _MISSED, 1.0))
+        run = self.run / ratios
+        scale, chance = self._queue(run, self.utilisation * headroom / ratios)
+        mean, long_wait = run + scale * chance, scale * np.log(np.maximum(chance / _MISSED, 1.0))
+        excess = np.hypot(_SLOW_RUN * run, np.maximum(long_wait - scale * chance, 0.0))
+        # Bad luck seldom strikes twice, so excesses add in quadrature. Any one of them may be on the path.
+        together = self.latency(mean + excess * np.linalg.norm(excess) / excess.sum())
+        return max(together, self.latency(mean) + float(excess.max()))
 
     def latency(self, times: Floats) -> float:
         return cost_of(self.problem, self.with_runs(times)).latency

@@ -1,0 +1,154 @@
+"""What really happens in an interval: requests are served or lost, and batteries fill or drain."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgeplace.decide.app.demand import DEFAULT_RATE
+from edgeplace.decide.app.members import workload_refs
+from edgeplace.simulate.cluster import Cluster
+from edgeplace.simulate.queues import SAMPLES, serve
+from edgeplace.simulate.requests import Endpoint, Paths
+from edgeplace.simulate.scenario import Scenario
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.resources import AppGraph
+from edgeplace_solvers.arrays import Floats
+
+_CHARGING_EFFICIENCY = 0.92
+_RESTART_CHARGE = 0.05
+"""A site whose battery has run out stays dark until it is this full again."""
+
+
+@dataclass(eq=False)
+class AppInterval:
+    rates: dict[str, float]
+    """By source."""
+    latencies: dict[str, Floats] = field(default_factory=dict)
+    """By source, for sampled requests. Infinite for one that was lost."""
+    served: dict[tuple[str, int], tuple[float, float]] = field(default_factory=dict)
+    """By service and node: requests a second, and their mean seconds there."""
+    power: float = 0.0
+    """Dynamic compute power plus link power."""
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    start: float
+    seconds: float
+    apps: dict[Key, AppInterval]
+    busy: Floats
+    """Cores, by node."""
+    watts: Floats
+    """By node, above idle."""
+    harvests: dict[str, float]
+    charges: dict[str, float]
+    """At the end."""
+    dark: frozenset[str]
+
+
+class Physics:
+    def __init__(self, scenario: Scenario, cluster: Cluster) -> None:
+        self._scenario, self._cluster, self._truth = scenario, cluster, scenario.context.topology
+        self._rng = np.random.default_rng(scenario.settings.seed)
+        self._backlogs: dict[Key | None, float] = {}
+        self._idle = np.array([figures.idle_power for figures in self._truth.figures])
+        self.charges = {name: plant.charge for name, plant in scenario.plants.items()}
+        self._dark = frozenset(name for name, charge in self.charges.items() if charge == 0)
+
+    def down(self, time: float) -> set[str]:
+        """The nodes that have failed, or whose battery is empty."""
+        truth = self._truth
+        unpowered = np.flatnonzero(truth.at_sites(truth.site_index[name] for name in self._dark))
+        failed = (failure.node for failure in self._scenario.failures if failure.start <= time < failure.end)
+        return {*truth.names(unpowered.tolist()), *failed}
+
+    def run(self, start: float, end: float, apps: Mapping[Key, AppGraph]) -> Interval:
+        truth, seconds, dark = self._truth, end - start, self._dark
+        down, factor = set(truth.indices(self.down(start))), self._scenario.demand.mean(start, end)
+        hertz = truth.frequency * self._cluster.speeds
+
+        results, traffic, wanted = {}, {}, np.zeros(len(hertz))
+        for key, app in apps.items():
+            rates = {s.name: factor * (DEFAULT_RATE if s.rate is None else s.rate) for s in app.spec.sources}
+            paths = Paths(app, self._endpoints(app), truth, [truth.site_index[name] for name in dark])
+            loads, link_watts = paths.loads(rates)
+            results[key], traffic[key] = AppInterval(rates, power=link_watts), (paths, loads)
+            for name, cycles in paths.cycles.items():
+                for pod, rate in zip(paths.endpoints[name], loads[name], strict=True):
+                    wanted[pod.node] += min(rate * cycles / hertz[pod.node], self._cores(app, name))
+        # Pods that want more cores than their node has all slow down alike.
+        hertz = hertz / np.maximum(wanted / np.maximum(truth.cores, 1e-9), 1.0)
+
+        busy, backlogs = np.zeros(len(hertz)), dict[Key | None, float]()
+        for key, app in apps.items():
+            busy += self._serve(app, *traffic[key], results[key], hertz, down, seconds, backlogs)
+        self._backlogs = backlogs
+        watts = busy * self._core_watts
+        drawn = watts + self._idle * [node not in down for node in range(len(watts))]
+        harvests = self._feed(self._scenario.solar.mean(start, end), drawn, seconds)
+        return Interval(start, seconds, results, busy, watts, harvests, dict(self.charges), dark)
+
+    @property
+    def _core_watts(self) -> Floats:
+        return self._truth.core_power * self._cluster.speeds**3
+
+    def _endpoints(self, app: AppGraph) -> dict[str, list[Endpoint]]:
+        truth, found = self._truth, {}
+        for service, ref in zip(app.spec.services, workload_refs(app), strict=True):
+            nodes = ((truth.node_index[pod.node], pod.key) for pod in self._cluster.pods[ref] if pod.ready)
+            found[service.name] = [Endpoint(int(truth.site_of[node]), node, key) for node, key in nodes]
+        return found
+
+    def _cores(self, app: AppGraph, service: str) -> float:
+        ref = workload_refs(app)[app.spec.vertex_names.index(service)]
+        return self._scenario.context.snapshot.workloads[ref].pod_spec.cores
+
+    def _serve(
+        self,
+        app: AppGraph,
+        paths: Paths,
+        loads: Mapping[str, Floats],
+        result: AppInterval,
+        hertz: Floats,
+        down: Collection[int],
+        seconds: float,
+        backlogs: dict[Key | None, float],
+    ) -> Floats:
+        """Fills in `result`, and returns the cores that the app keeps busy on each node."""
+        truth, busy, stays = self._truth, np.zeros(len(hertz)), {}
+        seen = defaultdict(list)
+        for name, cycles in paths.cycles.items():
+            stays[name] = np.full((len(paths.endpoints[name]), SAMPLES), math.inf)
+            for i, (pod, rate) in enumerate(zip(paths.endpoints[name], loads[name], strict=True)):
+                if (node := pod.node) in down:
+                    continue
+                run = (
+                    cycles / hertz[node] * (1 + truth.sharing_overhead[node] * math.log(paths.tenants[node]))
+                )
+                cores, backlog = self._cores(app, name), self._backlogs.get(pod.pod, 0.0)
+                served = serve(self._rng, rate, run, cores, self._scenario.variability, backlog, seconds)
+                stays[name][i], backlogs[pod.pod] = served.seconds, served.backlog
+                busy[node] += served.rate * cycles / (truth.frequency[node] * self._cluster.speeds[node])
+                if served.rate and len(answered := served.seconds[np.isfinite(served.seconds)]):
+                    seen[name, node].append((served.rate, answered.mean()))
+        result.served = {at: (sum(r for r, _ in pods), max(s for _, s in pods)) for at, pods in seen.items()}
+        result.latencies = paths.latencies(stays, self._rng)
+        result.power += float(busy @ self._core_watts)
+        return busy
+
+    def _feed(self, irradiance: float, drawn: Floats, seconds: float) -> dict[str, float]:
+        """Returns each site's harvest."""
+        harvests, dark = {}, set()
+        for name, plant in self._scenario.plants.items():
+            harvests[name] = plant.panel * irradiance / 1000
+            load = drawn[self._truth.site_of == self._truth.site_index[name]].sum()
+            surplus = harvests[name] - (0.0 if name in self._dark else load + plant.other_load)
+            gain = surplus * (_CHARGING_EFFICIENCY if surplus > 0 else 1.0) * seconds / plant.capacity
+            self.charges[name] = float(min(max(self.charges[name] + gain, 0.0), 1.0))
+            if self.charges[name] <= (_RESTART_CHARGE if name in self._dark else 0.0):
+                dark.add(name)
+        self._dark = frozenset(dark)
+        return harvests

@@ -1,0 +1,131 @@
+"""What is simulated: the user's manifests, the weather, the demand and the failures."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from edgeplace.api import GROUP
+from edgeplace.api.base import Problem
+from edgeplace.api.quantities import PERCENT, POWER
+from edgeplace.decide.app.members import reference_problems
+from edgeplace.decide.budget import budget_problems
+from edgeplace.decide.cluster.sites import site_problems
+from edgeplace.decide.context import Context, Settings
+from edgeplace.decide.solving import solve_now
+from edgeplace.errors import InputError
+from edgeplace.observe.manifests import Manifest
+from edgeplace.simulate.traces import Trace
+from edgeplace.snapshot.base import Key, Record
+from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.resources import Resource
+from edgeplace.suggest import did_you_mean
+from edgeplace_solvers.online.forecast import DAY
+
+EPOCH = 4_102_444_800.0
+"""Virtual time 0. It is a midnight in 2100, so that every time in a user's manifests is long past."""
+LONGEST_RUN = 366 * DAY
+STEPS = (15.0, 900.0)
+"""The shortest and the longest. With rarer passes, frequency caps would expire between them."""
+
+_PREFIX = f"simulate.{GROUP}/"
+_HOURS_TO_FILL = 4
+
+
+@dataclass(frozen=True)
+class Failure:
+    node: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Plant:
+    """A battery site's physics."""
+
+    capacity: float
+    reserve: float
+    panel: float
+    """Watts at 1000 W/m^2."""
+    charge: float
+    """At the start."""
+    other_load: float
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    manifests: Sequence[Manifest]
+    solar: Trace
+    demand: Trace
+    duration: float = DAY
+    step: float = 300.0
+    """Seconds between passes, when nothing calls for one sooner."""
+    move_delay: float = 30.0
+    variability: float = 0.25
+    """The coefficient of variation of a request's work."""
+    failures: Sequence[Failure] = ()
+    settings: Settings = Settings()  # noqa: RUF009 (it is frozen)
+    time_limit: float = 10.0
+
+    @cached_property
+    def context(self) -> Context:
+        """The manifests as declared, which is the simulated world's truth."""
+        records: dict[str, dict[Key, Record]] = {}
+        for manifest in self.manifests:
+            records.setdefault(manifest.kind, {})[manifest.key] = manifest.record
+        return Context(Snapshot(records, now=EPOCH), self.settings, solve_now)
+
+    @cached_property
+    def plants(self) -> Mapping[str, Plant]:
+        sites = (manifest for manifest in self.manifests if manifest.kind == "EdgeSite")
+        return {site.key.name: plant for site in sites if (plant := self._plant(site))}
+
+    def check(self) -> None:
+        snapshot, files = self.context.snapshot, {(m.kind, m.key): m.file for m in self.manifests}
+        if not snapshot.apps or not snapshot.nodes:
+            raise InputError(
+                "the files need an AppGraph, and Nodes as `kubectl get nodes -o yaml` prints them"
+            )
+        faults: list[tuple[Resource[Any, Any], list[Problem]]] = [
+            *((site, site_problems(site, self.context.topology)) for site in snapshot.sites.values()),
+            *((a, list(a.problems or reference_problems(a, self.context))) for a in snapshot.apps.values()),
+            *((budget, budget_problems(budget, snapshot)) for budget in snapshot.budgets.values()),
+        ]
+        for item, problems in faults:
+            if problems:
+                raise InputError(f"{files[item.kind, item.key]}: {item.kind} {item.key}: {problems[0]}")
+        if self.duration > LONGEST_RUN:
+            raise InputError(f"--duration: the limit is {LONGEST_RUN / DAY:g}d")
+        if not STEPS[0] <= self.step <= STEPS[1]:
+            raise InputError(f"--step: expected {STEPS[0]:g}s to {STEPS[1] / 60:g}m")
+        for failure in self.failures:
+            if failure.node not in snapshot.nodes:
+                hint = did_you_mean(failure.node, snapshot.nodes)
+                raise InputError(f"--fail: no Node is named {failure.node!r}{hint}")
+            if failure.start >= self.duration:
+                raise InputError(f"--fail: {failure.node} would fail after the end of --duration")
+        _ = self.plants
+
+    def _plant(self, manifest: Manifest) -> Plant | None:
+        battery = self.context.snapshot.sites[manifest.key.name].spec.battery
+        notes = manifest.body["metadata"].get("annotations") or {}
+        subject = f"{manifest.file}: EdgeSite {manifest.key}: metadata.annotations"
+        known = [_PREFIX + name for name in ("panel", "charge", "other-load")]
+        for name in notes:
+            if name.startswith(_PREFIX) and name not in known:
+                raise InputError(f"{subject}: unknown annotation {name!r}{did_you_mean(name, known)}")
+            if name in known and battery is None:
+                raise InputError(f"{subject}: {name} needs spec.battery")
+        if battery is None:
+            return None
+
+        def noted(name: str, parse: Callable[[object], float], default: float) -> float:
+            try:
+                return parse(notes[_PREFIX + name]) if _PREFIX + name in notes else default
+            except ValueError as error:
+                raise InputError(f"{subject}: {_PREFIX}{name}: {error}") from None
+
+        if (charge := noted("charge", PERCENT.parse, 0.6)) > 1:
+            raise InputError(f"{subject}: {_PREFIX}charge: it is more than 100%")
+        panel = noted("panel", POWER.parse, battery.capacity / 3600 / _HOURS_TO_FILL)
+        return Plant(battery.capacity, battery.reserve, panel, charge, noted("other-load", POWER.parse, 0.0))
