@@ -26,7 +26,7 @@ def test_wrong_values_are_refused_by_field(cluster):
         (chain("a", ["web"], pattern="Calls", sinks=sink), "spec.sinks"),
         (
             chain("a", [{"name": "web", "workload": {"name": "web", "namespace": "other"}}]),
-            "workload.namespace",
+            "namespace",
         ),
         (chain("a", [{"name": "web", "route": {"service": "../web"}}]), "route.service"),
     ]

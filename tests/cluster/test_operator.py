@@ -78,17 +78,28 @@ def test_a_steady_cluster_gets_no_writes_even_from_a_restart(cluster, operator):
     wait_for_condition(cluster, "energybudget", "cap", "WithinBudget")
     wait_for(lambda: field(cluster, "energybudget", "cap", "status.leastPower"))
     wait_for(lambda: "found" in field(cluster, "appgraph", "app", "status.services")[0]["reason"])
+    wait_for(
+        lambda: (
+            field(cluster, "energybudget", "cap", "status.power")
+            == field(cluster, "appgraph", "app", "status.power")
+        )
+    )
     before = versions(cluster)
-    stays(lambda: versions(cluster) == before, 6)
+
+    def untouched():
+        assert versions(cluster) == before
+        return True
+
+    stays(untouched, 6)
     first.stop()
     second = operator()
     wait_for(lambda: "leading" in second.log())
-    stays(lambda: versions(cluster) == before, 8)
+    stays(untouched, 8)
 
 
 @pytest.mark.parametrize("mechanism", ["Locality", "Subsets"])
 def test_requests_follow_the_weights_and_none_fails(cluster, operator, mechanism):
-    operator("--rate-window", "5s")
+    running = operator("--rate-window", "5s")
     cluster.apply(three_nodes(), steered_app(mechanism=mechanism))
     wait_until_ready(cluster, "web")
     assert [name.partition("-")[0] for name in nodes_of(cluster, "web")] == ["harbour", "ridge"]
@@ -97,11 +108,13 @@ def test_requests_follow_the_weights_and_none_fails(cluster, operator, mechanism
     cluster.sync_mesh()
     load = cluster.load("web", {"harbour": 60})
     wait_for(lambda: weights(cluster).get("ridge", 0) > 30)
+    running.stop()  # So that the weights stand still while they are compared.
     cluster.sync_mesh()
     changing = load.take()
     wait_for(lambda: load.report().requests > 400)
     settled = load.stop()
-    assert 0.25 < settled.served["ridge"] / settled.requests < 0.6
+    share = 100 * settled.served["ridge"] / settled.requests
+    assert share == pytest.approx(weights(cluster)["ridge"], abs=10)
     assert changing.failures == settled.failures == 0
     assert field(cluster, "appgraph", "app", "status.observedLatency")
 

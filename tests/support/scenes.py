@@ -52,9 +52,11 @@ def weights(cluster, origin="harbour", name="app"):
 
 
 def versions(cluster):
-    """Changes with any write to an object that the operator could write."""
+    """Changes with any write of the operator's. A Deployment's status is its own controller's."""
     return {
-        (kind, item["metadata"]["name"]): item["metadata"]["resourceVersion"]
+        (kind, item["metadata"]["name"]): item["metadata"][
+            "generation" if kind == "deployments" else "resourceVersion"
+        ]
         for kind in WRITTEN_KINDS
         for item in cluster.items(kind)
     }

@@ -70,12 +70,11 @@ class Context:
         """It opens with the promises and loads of earlier passes, which pins and statuses remember."""
         snapshot, topology = self.snapshot, self.topology
         ledger = Ledger(snapshot, topology)
-        for ref in self.moving:
-            if pin := snapshot.workloads[ref].pin:
-                ledger.promise(snapshot.workloads[ref], topology.indices(pin.nodes))
-        for job in snapshot.jobs.values():
-            if job.pin and not (job.finished or job.suspended or job.ref in snapshot.pods_by_workload):
-                ledger.promise(job, topology.indices(job.pin.nodes))
+        running_jobs = (job for job in snapshot.jobs.values() if not (job.finished or job.suspended))
+        for owner in (*(w for w in snapshot.workloads.values() if w.replicas), *running_jobs):
+            pods = snapshot.pods_by_workload.get(owner.ref, ())
+            if owner.pin and (owner.ref in self.moving or not pods or not all(pod.node for pod in pods)):
+                ledger.promise(owner, topology.indices(owner.pin.nodes))
         for key, app in snapshot.apps.items():
             if app.problems:
                 continue

@@ -16,6 +16,11 @@ def test_jobs_are_packed_within_room_and_the_rest_wait():
     assert [event.reason for event in world.plan.batch.events] == ["NoRoom"]
     # Their pods do not exist yet, but the room is theirs.
     assert world.step() == []
+    for name in released(world):
+        world.add(
+            {"kind": "Pod", "metadata": {"name": name, "ownerReferences": [{"kind": "Job", "name": name}]}}
+        )
+    assert world.step() == [], "nor is it anyone else's while they wait for the scheduler"
 
 
 def test_a_job_that_fits_nowhere_or_is_mislabelled_holds_up_no_other():
