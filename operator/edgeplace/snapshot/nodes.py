@@ -1,6 +1,9 @@
 """Nodes."""
 
 from functools import cached_property
+from typing import Self
+
+from pydantic import model_validator
 
 from edgeplace.api.readouts import Time
 from edgeplace.snapshot.base import ONE, Amounts, ObjectCondition, OurAnnotations, Part, Record, at
@@ -27,6 +30,14 @@ class Node(Record):
     allocatable: Amounts = at("status.allocatable", {})
     conditions: tuple[ObjectCondition, ...] = at("status.conditions", ())
     addresses: tuple[Address, ...] = at("status.addresses", ())
+
+    @model_validator(mode="after")
+    def _as_a_kubelet_labels_it(self) -> Self:
+        """A Node written by hand runs Linux unless it says otherwise, and many manifests select on that."""
+        if not self.created:
+            system = self.labels.setdefault("kubernetes.io/os", "linux")
+            self.labels.setdefault("beta.kubernetes.io/os", system)
+        return self
 
     @cached_property
     def ready(self) -> bool:
