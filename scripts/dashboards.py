@@ -8,6 +8,7 @@ _APP = 'app_namespace=~"$namespace", app=~"$app"'
 _BY_APP = "app_namespace, app"
 _APP_NAME = "{{app_namespace}}/{{app}}"
 _BUDGET_NAME = "{{budget_namespace}}/{{budget}}"
+_HEARTBEAT = "edgeplace_planner_heartbeat_timestamp_seconds"
 _WINDOW = "[$__rate_interval]"
 _SOURCE = {"type": "prometheus", "uid": "${datasource}"}
 _WIDTH, _HEIGHT = 12, 8
@@ -120,7 +121,8 @@ DASHBOARDS: dict[str, tuple[dict[str, str], list[Panel]]] = {
                 "reqps",
                 {
                     "{{destination_service_name}} on {{node}}": (
-                        f"sum by (destination_service_name, node) (rate(istio_requests_total{{{_MESH}}}{_WINDOW}))"
+                        "sum by (destination_service_name, node) "
+                        f"(rate(istio_requests_total{{{_MESH}}}{_WINDOW}))"
                     )
                 },
             ),
@@ -188,9 +190,7 @@ DASHBOARDS: dict[str, tuple[dict[str, str], list[Panel]]] = {
             Panel(
                 "Since the planner last ran",
                 "s",
-                {
-                    "{{instance}}": "timestamp(edgeplace_leader) - edgeplace_planner_heartbeat_timestamp_seconds"
-                },
+                {"{{instance}}": f"timestamp({_HEARTBEAT}) - {_HEARTBEAT}"},
             ),
             Panel("Internal errors", "short", {"{{instance}}": "edgeplace_internal_errors_total"}),
         ],

@@ -48,7 +48,6 @@ spec:
           expr: |
             max by (app_namespace, app) (edgeplace_app_observed_latency_seconds or edgeplace_app_predicted_latency_seconds)
               > max by (app_namespace, app) (edgeplace_app_deadline_seconds)
-            or max by (app_namespace, app) (edgeplace_app_condition{condition="DeadlineMet", reason!="NoPlan"}) == 0
           for: 10m
           labels: {severity: warning}
           annotations:

@@ -38,3 +38,11 @@ prometheusRule: {enabled: false, labels: {}}
 
 # A ConfigMap for Grafana's dashboard sidecar.
 dashboards: {enabled: false, labels: {grafana_dashboard: "1"}}
+
+# Caps CPU frequency at the sites with `frequencyScaling: true`. It runs as root, with the host's cpufreq files
+# mounted, in a namespace of its own, such as edgeplace-agent. Copy any pull secret there.
+agent:
+  enabled: false
+  nodeSelector: {kubernetes.io/os: linux}
+  tolerations: [{operator: Exists}]
+  resources: {requests: {cpu: 10m, memory: 128Mi}, limits: {memory: 256Mi}}

@@ -194,7 +194,7 @@ def _legend(svg: Element, y: int) -> None:
     )
 
 
-def _add(parent: Element, tag: str, text: str | None = None, **attributes: object) -> Element:
+def _add(parent: Element, tag: str, text: str | None = None, /, **attributes: object) -> Element:
     """ElementTree escapes the text, which may be a user's. XML cannot hold control characters at all."""
     values = {
         k.replace("_", "-"): f"{v:g}" if isinstance(v, float) else str(v) for k, v in attributes.items()

@@ -1,5 +1,5 @@
 {{- define "edgeplace.name" -}}
-{{ ternary .Release.Name (printf "%s-edgeplace" .Release.Name) (contains "edgeplace" .Release.Name) | trunc 52 | trimSuffix "-" }}
+{{ ternary .Release.Name (printf "%s-edgeplace" .Release.Name) (contains "edgeplace" .Release.Name) | trunc 50 | trimSuffix "-" }}
 {{- end }}
 
 {{- define "edgeplace.metadata" -}}
@@ -33,18 +33,4 @@ securityContext:
   allowPrivilegeEscalation: false
   readOnlyRootFilesystem: true
   capabilities: {drop: [ALL]}
-{{- end }}
-
-{{/* Takes the chart's context, the kind of role, and what the role's and the account's names end in. */}}
-{{- define "edgeplace.binding" -}}
-{{- $name := include "edgeplace.name" .root -}}
-apiVersion: rbac.authorization.k8s.io/v1
-kind: {{ .kind }}Binding
-metadata:
-  name: {{ $name }}{{ .role }}
-  {{- if eq .kind "Role" }}
-  namespace: {{ .root.Release.Namespace }}
-  {{- end }}
-roleRef: {apiGroup: rbac.authorization.k8s.io, kind: {{ .kind }}, name: {{ $name }}{{ .role }}}
-subjects: [{kind: ServiceAccount, name: {{ $name }}{{ .account }}, namespace: {{ .root.Release.Namespace }}}]
 {{- end }}

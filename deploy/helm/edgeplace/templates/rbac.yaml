@@ -1,3 +1,4 @@
+{{- $name := include "edgeplace.name" . -}}
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -6,7 +7,7 @@ metadata:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
-  name: {{ include "edgeplace.name" . }}
+  name: {{ $name }}
 rules:
   - apiGroups: [""]
     resources: [nodes, pods, services, persistentvolumeclaims, persistentvolumes]
@@ -39,7 +40,12 @@ rules:
     resources: [destinationrules, virtualservices]
     verbs: [list, watch, create, patch, delete]
 ---
-{{ include "edgeplace.binding" (dict "root" . "kind" "ClusterRole" "role" "" "account" "") }}
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: {{ $name }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ $name }} }
+subjects: [{kind: ServiceAccount, name: {{ $name }}, namespace: {{ .Release.Namespace }} }]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
@@ -50,4 +56,9 @@ rules:
     resources: [leases]
     verbs: [get, create, update]
 ---
-{{ include "edgeplace.binding" (dict "root" . "kind" "Role" "role" "" "account" "") }}
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  {{- include "edgeplace.metadata" . | nindent 2 }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $name }} }
+subjects: [{kind: ServiceAccount, name: {{ $name }}, namespace: {{ .Release.Namespace }} }]

@@ -1,0 +1,119 @@
+"""`edgeplace init`."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from edgeplace.cli.options import files_option, namespace_option, prometheus_from, prometheus_options
+from edgeplace.errors import InputError, UnavailableError
+
+if TYPE_CHECKING:
+    from edgeplace.observe.manifests import Manifest
+    from edgeplace.snapshot.cluster import Snapshot
+
+
+@click.command("init")
+@files_option
+@namespace_option
+@click.option("--name", help="The AppGraph's name.  [default: that of the namespace, or of the first file]")
+@click.option("--site", help="Where requests start.  [default: as Istio has seen, else the first edge site]")
+@prometheus_options
+def command(
+    files: tuple[Path, ...], namespace: str, name: str | None, site: str | None, **options: Any
+) -> None:
+    """Draft an AppGraph from manifests, or from a namespace of the current cluster. Never writes to it.
+
+    Calls are found from Services' addresses in variables, ConfigMaps and arguments, and with
+    --prometheus-url from Istio's traffic. The draft is in Recommend mode. It goes to standard output, and
+    what had to be guessed goes to standard error.
+    """
+    from edgeplace.api.base import Name, ObjectName
+    from edgeplace.draft.survey import SURVEYED, survey
+    from edgeplace.draft.traffic import traffic_query
+    from edgeplace.observe.manifests import read_manifests
+    from edgeplace.views.draft import draft_yaml
+
+    _check("--name", name, ObjectName)
+    _check("--site", site, Name)
+    prometheus = prometheus_from(options)
+    manifests = (
+        read_manifests(files, namespace, SURVEYED)
+        if files
+        else list(_from_cluster(namespace, bool(prometheus)))
+    )
+    traffic = prometheus.query(traffic_query(options["rate_window"])) if prometheus else None
+    drafts = survey(_snapshot(manifests), namespace, traffic, site)
+    if not drafts:
+        where = ", ".join(map(str, files)) or f"namespace {namespace}"
+        raise InputError(f"there is no Deployment or StatefulSet in {where}")
+
+    documents = []
+    for home, draft in drafts.items():
+        # Like the manifests that it came from, a draft may name no namespace.
+        metadata = {"name": name or _name_for(home, files)} | (
+            {} if files and home == "default" else {"namespace": home}
+        )
+        documents.append(draft_yaml(draft, metadata))
+        click.echo(f"{home}/{metadata['name']}: " + "\n  ".join(draft.notes), err=True)
+    click.echo("---\n".join(documents), nl=False)
+
+
+def _check(flag: str, value: str | None, kind: Any) -> None:
+    from pydantic import TypeAdapter, ValidationError
+
+    try:
+        TypeAdapter(kind | None).validate_python(value)
+    except ValidationError:
+        raise InputError(
+            f"{flag}: {value!r} is not a valid name: use lower case, digits and dashes"
+        ) from None
+
+
+def _name_for(namespace: str, files: Sequence[Path]) -> str:
+    if namespace != "default":
+        return namespace
+    stem = files[0].stem.lower() if files else ""
+    return re.sub(r"[^a-z0-9]+", "-", stem)[:63].strip("-") or "app"
+
+
+def _from_cluster(namespace: str, optional: bool) -> Iterator["Manifest"]:
+    """With Prometheus to go on, there need be no cluster."""
+    from edgeplace.draft.survey import SURVEYED
+    from edgeplace.kube import Api, ApiError
+    from edgeplace.observe.manifests import Manifest
+
+    try:
+        api = Api.connect()
+    except UnavailableError:
+        if optional:
+            return
+        raise UnavailableError(
+            "there is nothing to draft from: pass manifests with -f, or set KUBECONFIG"
+        ) from None
+    for kind in SURVEYED.values():
+        # Gateways' pods are in other namespaces, and only metrics need to be traced to them.
+        if kind.name == "Pod" and not optional:
+            continue
+        try:
+            for page in api.pages(kind, namespace if kind.namespaced and kind.name != "Pod" else ""):
+                yield from (Manifest("cluster", item | {"kind": kind.name}) for item in page["items"])
+        except ApiError as error:
+            if error.status not in (403, 404) or kind.name == "Deployment":
+                raise
+            if error.status == 403:
+                click.echo(f"Drafting without {kind.plural}, which you may not list.", err=True)
+
+
+def _snapshot(manifests: Sequence["Manifest"]) -> "Snapshot":
+    from edgeplace.draft.survey import SURVEYED
+    from edgeplace.snapshot.cluster import Snapshot
+
+    return Snapshot(
+        {
+            name: {m.key: m.read_as(kind.record) for m in manifests if m.kind == name}
+            for name, kind in SURVEYED.items()
+        }
+    )

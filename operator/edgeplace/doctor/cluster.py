@@ -1,0 +1,94 @@
+"""Checks on nodes, Istio and edgeplace's resources, from a snapshot alone."""
+
+from collections.abc import Iterator
+
+from edgeplace.decide.cluster.sites import site_problems
+from edgeplace.decide.cluster.topology import Topology
+from edgeplace.decide.routing.localities import localities
+from edgeplace.doctor.findings import Finding, Level, some
+from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.frequency import CapReport
+from edgeplace.snapshot.nodes import REGION, ZONE
+from edgeplace.snapshot.resources import AppGraph, EnergyBudget
+
+_INJECTED = "security.istio.io/tlsMode"
+"""A label that Istio puts on each pod that it gives a sidecar."""
+
+
+def routed_apps(snapshot: Snapshot) -> list[AppGraph]:
+    return [
+        app for app in snapshot.apps.values() if not app.problems and any(s.route for s in app.spec.services)
+    ]
+
+
+def check_nodes(snapshot: Snapshot, topology: Topology) -> Iterator[Finding]:
+    if not topology.nodes:
+        yield Finding("Nodes", "fail", "the cluster has none", "join a node to it")
+        return
+    level: Level = "fail" if routed_apps(snapshot) else "warn"
+    effects = {
+        ZONE: "so Istio cannot route by site, and nodes that no EdgeSite selects make one site, `default`",
+        REGION: "so Istio cannot route by site",
+    }
+    faults = []
+    for label, effect in effects.items():
+        if bare := [node.name for node in topology.nodes if not node.labels.get(label)]:
+            command = f"kubectl label node {bare[0]} {label}={label.rpartition('/')[2].upper()}"
+            remedy = f"{command}{', and likewise the others' * (len(bare) > 1)}; then restart the pods there"
+            faults.append(Finding("Node labels", level, f"no {label} on {some(bare)}, {effect}", remedy))
+    if not faults:
+        remedy = "relabel its nodes, then restart the pods there"
+        faults = [Finding("Node labels", level, fault, remedy) for fault in localities(topology)[1].values()]
+    sites = sorted(topology.site_names[site] for site in topology.sites_of(range(len(topology.nodes))))
+    yield from faults or [
+        Finding("Node labels", "ok", f"every node has a region and a zone; sites: {some(sites)}")
+    ]
+
+
+def check_istio(snapshot: Snapshot) -> Finding:
+    routed = routed_apps(snapshot)
+    if not snapshot.has_istio:
+        effect = f"{some(app.key for app in routed)} cannot be routed" if routed else "only placement works"
+        message = f"its networking.istio.io/v1 CRDs are missing, so {effect}"
+        return Finding(
+            "Istio", "fail" if routed else "warn", message, "istioctl install (Istio 1.22 or later)"
+        )
+    meshed = {pod.namespace for pod in snapshot.pods.values() if _INJECTED in pod.labels}
+    if bare := sorted({app.namespace for app in routed} - meshed):
+        message = (
+            f"no pod in namespace {some(bare)} has a sidecar, and only sidecars and gateways follow weights"
+        )
+        remedy = f"kubectl label namespace {bare[0]} istio-injection=enabled; then restart its pods"
+        return Finding("Istio", "warn", message, remedy)
+    return Finding("Istio", "ok", "its CRDs are installed")
+
+
+def check_agents(topology: Topology) -> Iterator[Finding]:
+    scaled = [
+        n
+        for n, site in zip(topology.nodes, topology.site_of, strict=True)
+        if topology.sites[site].frequency_scaling
+    ]
+    reports = {node.name: CapReport.read(node.annotations) for node in scaled}
+    if silent := [name for name, report in reports.items() if report is None]:
+        yield Finding("Agent", "warn", f"none reports from {some(silent)}", "kubectl apply -k deploy/agent")
+    if unable := [f"{name} ({r.unavailable})" for name, r in reports.items() if r and r.unavailable]:
+        remedy = "they are planned at full speed; set frequencyScaling to false where no node has cpufreq"
+        yield Finding("Agent", "warn", f"the frequency cannot be capped on {some(unable)}", remedy)
+    if scaled and not (silent or unable):
+        yield Finding("Agent", "ok", "every node of the sites with frequencyScaling reports")
+
+
+def check_resources(snapshot: Snapshot, topology: Topology) -> Iterator[Finding]:
+    for site in snapshot.sites.values():
+        for problem in site_problems(site, topology)[:1]:
+            yield Finding(
+                "Resources", "fail", f"EdgeSite {site.name}: {problem}", f"kubectl edit edgesite {site.name}"
+            )
+    resources: list[AppGraph | EnergyBudget] = [*snapshot.apps.values(), *snapshot.budgets.values()]
+    for resource in resources:
+        ready = resource.status.condition("Ready")
+        failing = ready and ready.status == "False" and ready.reason != "Moving"
+        if fault := next(map(str, resource.problems), ready.message if ready and failing else None):
+            remedy = f"kubectl describe {resource.kind.lower()} {resource.name} -n {resource.namespace}"
+            yield Finding("Resources", "fail", f"{resource.kind} {resource.key}: {fault}", remedy)

@@ -1,0 +1,1 @@
+"""Drafting an AppGraph from what manifests and Istio show of an application."""

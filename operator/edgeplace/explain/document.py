@@ -1,0 +1,116 @@
+"""An app's explanation as data, which `explain -o json` prints as it is."""
+
+from collections.abc import Collection, Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from edgeplace.decide.app_plan import AppPlan, Decision
+from edgeplace.explain.alternatives import cost_of, ruled_out, runner_up
+from edgeplace.snapshot.base import Json
+from edgeplace_solvers.placement.cost import critical_path, meets_deadline, rank, timeline
+from edgeplace_solvers.placement.graph import graph_of, vertex_name
+
+_LAST_MOVES = 5
+
+
+def explain(app: AppPlan, only: Collection[str], seed: int, time_limit: float) -> Json:
+    """`only` names the services to explain. Empty means all."""
+    spec, status, reported, decision = app.graph.spec, app.status, app.graph.status, app.decision
+    placed = status.condition("Placed")
+    document: Json = {
+        "namespace": app.graph.namespace,
+        "name": app.graph.name,
+        "pattern": spec.pattern,
+        "mode": spec.mode,
+        "algorithm": spec.placement.algorithm,
+        "objective": spec.placement.objective,
+        "feasible": decision is not None and not (placed and placed.reason == "Unplaceable"),
+        "message": placed.message if placed and placed.reason == "Unplaceable" else "",
+    }
+    if decision is None:
+        return document
+    observed = status.observed_latency
+    return document | {
+        "latencySeconds": decision.cost.latency,
+        "deadlineSeconds": spec.deadline,
+        "energyJoules": decision.cost.energy,
+        "currentLatencySeconds": status.current_latency,
+        "observedLatencySeconds": reported.observed_latency if observed is None else observed,
+        "operatorLatencySeconds": reported.predicted_latency,
+        "usesMetrics": decision.app.context.snapshot.readings.enabled,
+        "sources": [source.to_json() for source in status.sources],
+        "criticalPath": list(_steps(decision)),
+        "services": [
+            _service(app, decision, index, seed, time_limit)
+            for index, service in enumerate(status.services)
+            if not only or service.name in only
+        ],
+        "routes": status.weights,
+        "moves": [move.to_json() for move in reported.moves[-_LAST_MOVES:]],
+    }
+
+
+def _steps(decision: Decision) -> Iterator[Json]:
+    """`times` is how often one request of the path's source takes the step."""
+    problem, topology = decision.problem, decision.app.context.topology
+    graph, path = graph_of(problem), critical_path(problem, decision.assignment, decision.shares)
+    line = timeline(problem, decision.assignment, decision.shares)
+
+    def where(vertex: int) -> str:
+        if vertex in graph.terminal_site:
+            return topology.site_names[graph.terminal_site[vertex]]
+        return "+".join(dict.fromkeys(topology.names(decision.assignment[vertex])))
+
+    times = 1.0
+    for tail, head in pairwise(path):
+        flows = (flow for flow in graph.incoming[head] if problem.flows[flow].tail == tail)
+        flow = max(flows, key=lambda index: line.transfer[index] * problem.flows[index].per_request)
+        times *= problem.flows[flow].per_request
+        hop = f"{vertex_name(problem, tail)} -> {vertex_name(problem, head)}"
+        yield _step("transfer", hop, f"{where(tail)} -> {where(head)}", line.transfer[flow], times)
+        if head not in graph.terminal_site:
+            yield _step("run", vertex_name(problem, head), where(head), line.run[head], times)
+
+
+def _step(kind: str, name: str, where: str, seconds: float, times: float) -> Json:
+    return {"kind": kind, "name": name, "where": where, "seconds": float(seconds), "times": times}
+
+
+def _service(app: AppPlan, decision: Decision, index: int, seed: int, time_limit: float) -> Json:
+    status, member, context = app.status.services[index], decision.app.members[index], decision.app.context
+    line = timeline(decision.problem, decision.assignment, decision.shares)
+    served = context.snapshot.readings.served.get(member.workload.key, ())
+    rate, fixed = sum(sample.rate for sample in served), decision.problem.services[index].fixed
+    return {
+        "name": status.name,
+        "nodes": list(context.topology.names(decision.assignment[index])),
+        "runningOn": list(status.running_on),
+        "standbys": list(status.standbys),
+        "reason": status.reason,
+        "cycles": status.cycles,
+        "cyclesFrom": status.cycles_from,
+        "predictedSeconds": float(line.finish[index] - line.start[index]),
+        "observedSeconds": sum(sample.rate * sample.seconds for sample in served) / rate if rate else None,
+        "fixed": fixed,
+        "runnerUp": None if fixed else _runner_up(decision, index, seed, time_limit),
+        "ruledOut": {
+            reason: list(context.topology.names(np.flatnonzero(nodes)))
+            for reason, nodes in ({} if fixed else ruled_out(decision, index)).items()
+        },
+    }
+
+
+def _runner_up(decision: Decision, index: int, seed: int, time_limit: float) -> Json | None:
+    if (other := runner_up(decision, index, seed, time_limit)) is None:
+        return None
+    problem, chosen = decision.problem, cost_of(decision, decision.assignment)
+    return {
+        "nodes": list(decision.app.context.topology.names(other.nodes)),
+        "latencySeconds": other.cost.latency,
+        "energyJoules": other.cost.energy,
+        "extraLatencySeconds": round(other.cost.latency - chosen.latency, 12),
+        "extraEnergyJoules": round(other.cost.energy - chosen.energy, 12),
+        "deadlineMet": meets_deadline(problem, other.cost),
+        "better": rank(problem, other.cost) < rank(problem, chosen),
+    }

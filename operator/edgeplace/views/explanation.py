@@ -1,0 +1,113 @@
+"""An explanation as `edgeplace explain` prints it."""
+
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.padding import Padding
+
+from edgeplace.api.quantities import CYCLES, DURATION, ENERGY, Dimension
+from edgeplace.snapshot.base import Json
+from edgeplace.views.plan import bare_table, counted, plain_console
+
+_MOST_NODES = 6
+
+
+def print_explanation(document: Json) -> None:
+    console = plain_console()
+    policy = ", ".join(document[key] for key in ("pattern", "mode", "algorithm", "objective"))
+    console.print(f"{document['namespace']}/{document['name']}  ({policy})", style="bold")
+    if not document["feasible"]:
+        console.print(f"It cannot be placed: {document['message']}", style="red")
+    if "services" not in document:
+        return
+    _print_pairs(console, _overview(document))
+    _print_path(console, document)
+    for service in document["services"]:
+        console.print(f"\n{service['name']} on {counted(service['nodes'])}", style="bold")
+        _print_pairs(console, _service(service, document["routes"].get(service["name"], {})))
+    if document["moves"]:
+        console.print("\nLast moves", style="bold")
+        _print_pairs(
+            console,
+            ((m["time"], f"{m['service']} to {counted(m['to'])} ({m['reason']})") for m in document["moves"]),
+        )
+
+
+def _print_pairs(console: Console, pairs: Iterator[tuple[str, str]]) -> None:
+    table = bare_table("", "")
+    table.show_header = False
+    for pair in pairs:
+        table.add_row(*pair)
+    console.print(Padding.indent(table, 2))
+
+
+def _time(seconds: float) -> str:
+    return DURATION.format(seconds, 5)
+
+
+def _overview(document: Json) -> Iterator[tuple[str, str]]:
+    latency, deadline = document["latencySeconds"], document["deadlineSeconds"]
+    within = f" (deadline {_time(deadline)})" if deadline else ""
+    yield "predicted", f"{_time(latency)}{within} and {ENERGY.format(document['energyJoules'], 4)} a request"
+    if current := document["currentLatencySeconds"]:
+        yield (
+            "as it runs now",
+            f"{_time(current)} by the same model; the plan is {latency / current - 1:+.0%} on that",
+        )
+    if observed := document["observedLatencySeconds"]:
+        modelled = current or latency
+        gap = f", {observed / modelled - 1:+.0%} on the model" if modelled else ""
+        yield "observed", f"{_time(observed)}{gap}"
+    else:
+        yield "observed", "no requests yet" if document["usesMetrics"] else "unknown without --prometheus-url"
+    if (reported := document["operatorLatencySeconds"]) and not document["usesMetrics"]:
+        yield "operator", f"predicts {_time(reported)}; pass --prometheus-url if it reads metrics"
+    demand = (f"{s['name']} {s['rate']:.4g}/s ({s['rateFrom'].lower()})" for s in document["sources"])
+    yield "demand", ", ".join(demand)
+
+
+def _print_path(console: Console, document: Json) -> None:
+    calls = document["pattern"] == "Calls"
+    console.print(
+        "\nCritical path" + " (the chain of calls that adds most; transfers are there and back)" * calls,
+        style="bold",
+    )
+    table = bare_table("STEP", "WHERE", "TIME")
+    for step in document["criticalPath"]:
+        times = f" x{step['times']:.3g}" if step["times"] != 1 else ""
+        table.add_row(step["name"], step["where"], _time(step["seconds"]) + times)
+    console.print(Padding.indent(table, 2))
+
+
+def _service(service: Json, routes: Json) -> Iterator[tuple[str, str]]:
+    if service["reason"]:
+        yield "why", service["reason"]
+    if service["runningOn"] and service["runningOn"] != service["nodes"]:
+        yield "runs now on", counted(service["runningOn"])
+    seen = f", observed {_time(service['observedSeconds'])}" if service["observedSeconds"] else ""
+    work = f"{CYCLES.format(service['cycles'], 3)} cycles ({service['cyclesFrom'].lower()})"
+    yield "a request", f"{work}; predicted {_time(service['predictedSeconds'])}{seen}"
+    if not service["fixed"]:
+        yield "runner-up", _runner_up(service["runnerUp"])
+    for reason, nodes in service["ruledOut"].items():
+        more = f" and {len(nodes) - _MOST_NODES} more" if len(nodes) > _MOST_NODES else ""
+        yield "ruled out", f"{', '.join(nodes[:_MOST_NODES])}{more}: {reason}"
+    for origin, row in routes.items():
+        yield f"from {origin}", ", ".join(f"{site} {weight}%" for site, weight in row.items())
+
+
+def _runner_up(other: Json | None) -> str:
+    if other is None:
+        return "none: it fits nowhere else, unless other services move"
+    latency, energy = other["extraLatencySeconds"], other["extraEnergyJoules"]
+    change = (
+        f"{_signed(DURATION, latency)}, {_signed(ENERGY, energy)}" if latency or energy else "no difference"
+    )
+    remark = (
+        "; it is better" if other["better"] else "" if other["deadlineMet"] else "; it misses the deadline"
+    )
+    return f"{counted(other['nodes'])}: {change}{remark}"
+
+
+def _signed(dimension: Dimension, value: float) -> str:
+    return f"{'-' if value < 0 else '+'}{dimension.format(abs(value), 4)}"
