@@ -10,6 +10,8 @@ _APPS_A_PASS = 20
 """A pass is kept short, so that a lost node never waits behind a review of the whole cluster."""
 _SLACK = 0.8
 """Readings come every interval, give or take. One that is a little early must not wait for the next."""
+_PASSES_AN_INTERVAL = 2
+_LEAST_SHARED_WAIT = 5.0
 
 
 class Agenda:
@@ -37,7 +39,10 @@ class Agenda:
 
     def decided(self, app: Key, recheck: float) -> None:
         self._decided[app] = self._clock()
-        self._due[app] = self._decided[app] + recheck
+        # Apps with one interval fall due together, since each pass first surveys the whole cluster.
+        step = recheck / _PASSES_AN_INTERVAL
+        when = self._decided[app] + recheck
+        self._due[app] = round(when / step) * step if recheck >= _LEAST_SHARED_WAIT else when
 
     def wait(self) -> float:
         """Seconds until there is something to do."""

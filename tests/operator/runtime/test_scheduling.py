@@ -47,6 +47,21 @@ def test_a_touched_app_goes_ahead_of_a_review_of_all():
     assert len(taken) < len(apps)
 
 
+def test_apps_with_one_interval_come_to_share_their_passes():
+    apps, now = [Key("default", f"app-{number}") for number in range(15)], 0.0
+    agenda = Agenda(clock=lambda: now)
+    for app in apps:
+        now += 1
+        agenda.decided(app, 15.0)
+    passes = []
+    while (now := now + agenda.wait()) < 165:
+        passes.append(agenda.take(apps))
+        for app in passes[-1]:
+            agenda.decided(app, 15.0)
+    assert len(passes) <= 20
+    assert {sum(app in taken for taken in passes) for app in apps} <= {9, 10}
+
+
 def test_weights_are_written_while_a_placement_is_still_being_solved():
     world = two_apps()
     del world.objects["DestinationRule", "edgeplace-web"]
