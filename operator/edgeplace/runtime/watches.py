@@ -20,6 +20,13 @@ _RESYNC = 600.0
 _ABSENT_RETRY = 5.0
 
 
+class _NoDiffs(kopf.AnnotationsDiffBaseStorage):
+    """kopf would copy each event's object several times, for a diff that no handler here reads."""
+
+    def build(self, **_: Any) -> kopf.BodyEssence:
+        return {}
+
+
 class Watches:
     def __init__(self, api: Api, mirror: Mirror, on_synced: Callable[[], None]) -> None:
         self._api, self._mirror, self._on_synced = api, mirror, on_synced
@@ -43,6 +50,7 @@ class Watches:
     def settings() -> kopf.OperatorSettings:
         settings = kopf.OperatorSettings()
         settings.posting.enabled = False
+        settings.persistence.diffbase_storage = _NoDiffs()
         settings.watching.chunk_size = 500
         settings.watching.reconnect_backoff = 0.5
         settings.queueing.idle_timeout = 0.5
