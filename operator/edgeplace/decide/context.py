@@ -47,7 +47,7 @@ class Context:
 
     @cached_property
     def topology(self) -> Topology:
-        return Topology(self.snapshot)
+        return Topology.of(self.snapshot)
 
     @cached_property
     def managers(self) -> dict[WorkloadKey, Key]:

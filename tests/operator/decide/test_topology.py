@@ -74,3 +74,15 @@ def test_a_sites_selector_comes_before_the_zone():
     )
     topology = Topology(world.snapshot())
     assert [topology.site_names[site] for site in topology.site_of] == ["lab", "a"]
+
+
+def test_a_topology_is_reused_only_while_nothing_in_it_has_changed():
+    world = World(site("a"), node("a-1"))
+    first = Topology.of(world.snapshot())
+    assert Topology.of(world.snapshot()) is first
+    world.patch("Node", "a-1", {"spec": {"unschedulable": True}})
+    assert Topology.of(world.snapshot()).cordoned.all()
+    world.patch("EdgeSite", "a", {"spec": {"tier": "Cloud"}})
+    assert Topology.of(world.snapshot()).cloud.all()
+    world.readings = Readings(frequency={"a-1": Reading(1e9)})
+    assert Topology.of(world.snapshot()).frequency.tolist() == [1e9]

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from statistics import median
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,7 +22,24 @@ from edgeplace_solvers.placement.problem import Network
 _UNDECLARED = EdgeSiteSpec()
 
 
+def _outside(snapshot: Snapshot) -> set[str]:
+    named = {source.site for app in snapshot.apps.values() if not app.problems for source in app.spec.sources}
+    return named & {DEFAULT_SITE}
+
+
 class Topology:
+    _latest: ClassVar["tuple[object, Topology] | None"] = None
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> "Topology":
+        """The last one again if it was made from the same, as in most passes. It is never changed."""
+        readings, latest = snapshot.readings, cls._latest
+        measured = readings.frequency, readings.power, readings.round_trips
+        inputs = tuple(snapshot.nodes.values()), tuple(snapshot.sites.values()), _outside(snapshot), measured
+        if latest is None or latest[0] != inputs:
+            latest = cls._latest = inputs, cls(snapshot)
+        return latest[1]
+
     def __init__(self, snapshot: Snapshot) -> None:
         self._readings = snapshot.readings
         self.nodes = tuple(snapshot.nodes.values())
@@ -37,10 +55,7 @@ class Topology:
             for node in self.nodes
         ]
         # Where every node has a zone, a source that names no site is outside, a default link from them all.
-        named = {
-            source.site for app in snapshot.apps.values() if not app.problems for source in app.spec.sources
-        }
-        self.site_names = tuple(sorted({*self._declared, *homes, *(named & {DEFAULT_SITE})}))
+        self.site_names = tuple(sorted({*self._declared, *homes, *_outside(snapshot)}))
         self.site_index = {name: i for i, name in enumerate(self.site_names)}
         self.sites = tuple(self._declared.get(name, _UNDECLARED) for name in self.site_names)
         self.site_of: Ints = np.array([self.site_index[home] for home in homes], dtype=np.int64)

@@ -14,7 +14,8 @@ LIFETIME = 1800
 
 def frequency_writes(context: Context, statuses: Mapping[Key, OnlineStatus | None]) -> list[Write]:
     """`statuses` has every app of the snapshot, as this pass leaves it."""
-    topology, needs, writes = context.topology, _needs(context, statuses), []
+    topology, writes = context.topology, []
+    needs = _needs(context, statuses) if any(site.frequency_scaling for site in topology.sites) else {}
     for node, site in zip(topology.nodes, topology.site_of, strict=True):
         ratio = needs.get(node.name, 1.0) if topology.sites[site].frequency_scaling else 1.0
         if ratio < 1 and not ((report := CapReport.read(node.annotations)) and report.unavailable):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -70,6 +71,7 @@ def _obstacle(topology: Topology, node: int) -> str | None:
     return report.unavailable if report else None
 
 
+@lru_cache(maxsize=1)
 def _applied(topology: Topology) -> Floats:
     return np.array([applied_ratio(node) for node in topology.nodes])
 

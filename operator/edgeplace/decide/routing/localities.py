@@ -1,6 +1,7 @@
 """Sites in Istio's terms, which are regions and zones."""
 
 from collections import defaultdict
+from functools import lru_cache
 from typing import NamedTuple
 
 from edgeplace.decide.cluster.topology import Topology
@@ -21,6 +22,7 @@ class Locality(NamedTuple):
         return {REGION: self.region} | ({ZONE: self.zone} if self.zone else {})
 
 
+@lru_cache(maxsize=1)
 def localities(topology: Topology) -> tuple[dict[str, Locality], dict[str, str]]:
     """Each site's locality, and for the others that have nodes, why they have none."""
     places: dict[str, set[Locality]] = defaultdict(set)
