@@ -75,11 +75,9 @@ def _commands(parent: click.Context) -> Iterator[str]:
         if command is None or command.hidden:
             continue
         context = click.Context(command, parent, info_name=name)
-        usage = " ".join(
-            [context.command_path.replace(" [OPTIONS]", ""), *command.collect_usage_pieces(context)]
-        )
-        yield f"{'##' if parent.parent is None else '###'} {context.command_path.removeprefix('edgeplace ')}\n"
-        yield f"`{usage}`\n\n{_prose(command.help or '')}\n"
+        path = context.command_path.split()[1:]
+        usage = " ".join(["edgeplace", *path, *command.collect_usage_pieces(context)])
+        yield f"#{'#' * len(path)} {' '.join(path)}\n\n`{usage}`\n\n{_prose(command.help or '')}\n"
         records = [p.get_help_record(context) for p in command.params if isinstance(p, click.Option)]
         if any(records):
             yield "| Option | Meaning |\n|---|---|"

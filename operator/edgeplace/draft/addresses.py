@@ -35,7 +35,7 @@ def find_addresses(inventory: Inventory, evidence: Evidence) -> None:
 
 
 def _hosts(setting: str, value: str, namespace: str) -> Iterator[tuple[str, bool]]:
-    """A bare word, such as `orders`, may be a database or a user, so its setting's name has to vouch for it."""
+    """A bare word, such as `orders`, may be a database or a user, so the setting must vouch for it."""
     for match in _ADDRESS.finditer(_CREDENTIALS.sub("", value)):
         labels = match["host"].rstrip(".").split(".")
         local = labels[: labels.index("svc", 1)] if "svc" in labels[1:] else labels

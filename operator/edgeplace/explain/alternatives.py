@@ -58,7 +58,7 @@ def ruled_out(decision: Decision, index: int) -> Exclusions:
     reasons = {
         **app.members[index].exclusions,
         "not allowed for now": ~decision.problem.services[index].allowed,
-        "no network path": ~room.reachable[index][decision.problem.nodes.site],
+        "no network path": ~room_of(decision.problem).reachable[index][decision.problem.nodes.site],
         **{
             f"may not share a node with {app.members[rival].name}": np.isin(
                 everywhere, decision.assignment[rival]

@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+import pytest
+
+from edgeplace.decide.cluster.topology import Topology
+from edgeplace.doctor.cluster import check_agents, check_istio, check_nodes, check_resources
+from edgeplace.doctor.metrics import check_metrics
+from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.readings import Readings
+from tests.support import manifests
+
+ROUTED = manifests.chain("shop", [{"name": "web", "route": {}}], "default")
+
+
+def findings(check, *objects, readings=None):
+    snapshot = Snapshot.of(objects, readings)
+    return [(f.level, f"{f.message}: {f.remedy}") for f in check(snapshot, Topology(snapshot))]
+
+
+@pytest.mark.parametrize(("apps", "level"), [([], "warn"), ([ROUTED], "fail")])
+def test_what_only_routing_needs_fails_only_once_an_app_is_routed(apps, level):
+    ((found, text),) = findings(check_nodes, manifests.node("harbour-1", region=None), *apps)
+    assert found == level
+    assert "kubectl label node harbour-1 topology.kubernetes.io/region=" in text
+
+    snapshot = Snapshot.of(apps)
+    assert check_istio(replace(snapshot, records={"AppGraph": snapshot.records["AppGraph"]})).level == level
+
+
+def test_a_routed_namespace_with_no_sidecars():
+    assert "istio-injection=enabled" in check_istio(Snapshot.of([ROUTED])).remedy
+
+
+def test_a_broken_resource_is_named_with_its_field():
+    found = findings(check_resources, manifests.site("harbour", links={"nowhere": "1ms"}), ROUTED)
+    assert [(level, text.split(": no ")[0]) for level, text in found] == [
+        ("fail", "EdgeSite harbour: spec.links[0].site")
+    ]
+
+
+def test_a_site_that_scales_frequency_needs_agents():
+    snapshot = Snapshot.of([manifests.site("harbour", frequencyScaling=True), manifests.node("harbour-1")])
+    assert [finding.remedy for finding in check_agents(Topology(snapshot))] == [
+        "kubectl apply -k deploy/agent"
+    ]
+
+
+def test_prometheus_is_looked_for_and_its_silence_fails():
+    ((_, text),) = findings(check_metrics, manifests.service("prometheus-operated", "monitoring"))
+    assert "kubectl -n monitoring port-forward service/prometheus-operated 9090" in text
+    assert findings(check_metrics, readings=Readings(enabled=True, failure="no answer"))[0][0] == "fail"
+
+
+def test_a_battery_query_that_gives_nothing_fails():
+    site = manifests.site("harbour", battery={"capacity": "1kWh", "charge": {"query": "absent"}})
+    level, text = findings(check_metrics, site, readings=Readings(enabled=True))[-1]
+    assert (level, text.split(":")[0]) == ("fail", "harbour")
