@@ -1,5 +1,5 @@
-# Video analytics at two solar sites, with a cloud behind them. Both sites have the same kit, but the harbour's
-# cameras send three times as many frames, so its battery runs down while the ridge has sun to spare.
+# Video analytics at two solar sites, with a cloud behind them. The harbour's cameras send three times as many
+# frames as the ridge's, and it starts the day nearly flat, so its work has to go elsewhere for a while.
 #
 #   edgeplace simulate -f examples/solar-video.yaml --report simulation.html
 #
@@ -8,7 +8,7 @@ apiVersion: edgeplace.dev/v1alpha1
 kind: EdgeSite
 metadata:
   name: harbour
-  annotations: {simulate.edgeplace.dev/panel: 100W, simulate.edgeplace.dev/charge: 35%}
+  annotations: {simulate.edgeplace.dev/panel: 70W, simulate.edgeplace.dev/charge: 29%}
 spec:
   hardware: [{frequency: 2GHz, idlePower: 4W, maxPower: 60W}]
   links:

@@ -22,6 +22,10 @@ from edgeplace_solvers.placement.generate import Dag, Topology, random_app, rand
 from edgeplace_solvers.placement.problem import Assignment, PlacementProblem
 from edgeplace_solvers.placement.solve import place, warm_up
 
+TITLE = (
+    "QoS-aware placement of interdependent services in energy-harvesting-enabled multi-access edge computing"
+)
+SOURCE = "doi:10.1016/j.future.2025.108009"
 RTA, GA, DEM, EDEM, AUTO = NAMES = "RTA", "GA", "DEM", "EDEM", "auto"
 SERVICES = range(10, 18)
 SIZES = ((5, 4), (10, 4), (20, 2), (20, 4), (20, 8))
@@ -58,7 +62,7 @@ class _Outcome:
 
 def reproduce(run: Run) -> Report:
     seeds, generations = run.seeds(quick=2, full=10), 15 if run.quick else 50
-    dags = _dags(run.data, seeds)
+    dags = paper_dags(run.data, seeds)
     cases = [
         _Case(seed, dags[seed], topology, size) for seed, topology, size in product(seeds, Topology, SIZES)
     ]
@@ -70,9 +74,8 @@ def reproduce(run: Run) -> Report:
         _savings(_Case(seed, dags[seed], Topology.BARABASI_ALBERT, (4, 4)).problem()) for seed in seeds
     ]
     return Report(
-        title="QoS-aware placement of interdependent services in energy-harvesting-enabled multi-access edge "
-        "computing",
-        source="doi:10.1016/j.future.2025.108009",
+        title=TITLE,
+        source=SOURCE,
         seeds=seeds,
         tables=(_overall(results), _by_size(results, "latency"), _by_size(results, "energy")),
         claims=_claims(results, savings),
@@ -88,7 +91,7 @@ def reproduce(run: Run) -> Report:
     )
 
 
-def _dags(path: Path | None, seeds: Sequence[int]) -> dict[int, Dag]:
+def paper_dags(path: Path | None, seeds: Sequence[int]) -> dict[int, Dag]:
     rngs = {seed: np.random.default_rng(seed) for seed in seeds}
     if path is None:
         return {seed: random_dag(rng, int(rng.choice(SERVICES))) for seed, rng in rngs.items()}

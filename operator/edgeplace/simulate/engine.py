@@ -1,11 +1,11 @@
 """The loop: the world runs until something happens, then the operator decides."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Hashable
+from functools import lru_cache, partial
 
 from edgeplace.decide.loop import Plan, decide
 from edgeplace.decide.memo import Memo
-from edgeplace.decide.solving import solve_now
+from edgeplace.decide.solving import Answer, Request, solve_now
 from edgeplace.simulate.cluster import Cluster
 from edgeplace.simulate.monitor import Monitor
 from edgeplace.simulate.outcome import Outcome
@@ -17,6 +17,7 @@ from edgeplace.views.drawing import draw_plan
 _WARM_UP = 3600.0
 _WARM_UP_PASS = 15.0
 _FINEST_INTERVAL = 60.0
+_MEMOS = 4096
 
 
 def simulate(
@@ -33,9 +34,7 @@ class _Run:
             manifests_under(policy, scenario), scenario.context.topology, EPOCH - _WARM_UP
         )
         self._physics, self._monitor = Physics(scenario, self._cluster), Monitor(scenario)
-        self._solver = Memo().around(
-            partial(solve_now, seed=scenario.settings.seed, time_limit=scenario.time_limit)
-        )
+        self._memo_for: Callable[[Hashable], Memo] = lru_cache(_MEMOS)(lambda _: Memo())
         self._outcome = Outcome(policy, scenario)
         self._most_offloaded = -1
 
@@ -74,12 +73,18 @@ class _Run:
     def _decide(self, time: float, last: Interval | None) -> Plan:
         readings = self._monitor.read(time, self._physics.charges, last)
         plan = decide(
-            self._cluster.store.snapshot(EPOCH + time, readings), self._scenario.settings, self._solver
+            self._cluster.store.snapshot(EPOCH + time, readings), self._scenario.settings, self._solve
         )
         for sequence in plan.sequences():
             for write in sequence:
                 self._cluster.store.apply(write)
         return plan
+
+    def _solve(self, request: Request) -> Answer:
+        """A memo holds one answer, and demand keeps coming back to earlier levels, so each has its own."""
+        memo = self._memo_for((request.fingerprint, *(each.current for each in request.problem.services)))
+        seed, time_limit = self._scenario.settings.seed, self._scenario.time_limit
+        return memo.around(partial(solve_now, seed=seed, time_limit=time_limit))(request)
 
     def _note(self, time: float, plan: Plan) -> None:
         for app in plan.apps:

@@ -91,5 +91,5 @@ def quietest_draw(capacity: float, charges: History, harvests: History) -> float
     charge[(charge < 0.02) | (charge > 0.95)] = np.nan
     draws = harvest[1:] - np.diff(charge) * capacity / STEP
     means = np.lib.stride_tricks.sliding_window_view(draws, _DRAIN_WINDOW).mean(axis=1)
-    known = means[np.isfinite(means)]
-    return float(np.quantile(known, 0.1)) if len(known) else None
+    known = np.sort(means[np.isfinite(means)])
+    return float(known[len(known) // 10]) if len(known) else None

@@ -22,14 +22,17 @@ class Slack:
 
 
 def sub_deadlines(timing: Timing, deadline: float) -> Floats:
-    """Eq. 21-23: for each service of a Pipeline, the time from a request's start by which it must end."""
+    """Eq. 21-23: for each service of a Pipeline, the time from a request's start by which it must end.
+
+    Ranks take each service's run on the fastest node, as Eq. 23 does, so the chain ends at the deadline.
+    """
     problem, traffic = timing.problem, timing.traffic
     graph, count = graph_of(problem), len(problem.services)
-    rank = np.array(traffic.run)
+    fastest = np.array([service.cycles for service in problem.services]) / problem.nodes.frequency.max()
+    rank = np.array(timing.with_runs(fastest).run)
     for vertex in reversed(graph.order):
         onward = (rank[problem.flows[i].head] + traffic.request[i] for i in graph.outgoing[vertex])
         rank[vertex] += max(onward, default=0.0)
-    fastest = np.array([service.cycles for service in problem.services]) / problem.nodes.frequency.max()
     limits: Floats = (rank.max() - rank[:count] + fastest) / rank.max() * deadline
     return limits
 

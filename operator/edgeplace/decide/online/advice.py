@@ -115,9 +115,10 @@ def _placements_choice(app: App, policy: Policy, records: Mapping[int, Offload])
 def _spent(app: App, policy: Policy, held: tuple[int, ...]) -> Exclusions:
     """The sites that take no newcomer, for a service that has these nodes."""
     topology, supplies = app.context.topology, policy.supplies
+    followed = app.context.snapshot.readings.enabled or standing_records(app)
     closed = {
         "its battery is low": {site for site, battery in supplies.batteries.items() if not battery.recharged},
-        "its battery's charge is unknown": supplies.unknown if app.context.snapshot.readings.enabled else (),
+        "its battery's charge is unknown": supplies.unknown if followed else (),
     }
     elsewhere = {reason: set(sites) - topology.sites_of(held) for reason, sites in closed.items()}
     return {reason: topology.at_sites(sites) for reason, sites in elsewhere.items() if sites}

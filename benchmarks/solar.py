@@ -1,0 +1,74 @@
+"""A simulated week of examples/solar-video.yaml under each online policy, in summer and in winter.
+
+Every solar file is a year of irradiance. Both sites get the panel whose year's harvest equals what the busier
+one would use at full speed, and start 60% full. The weeks begin at the solstices.
+"""
+
+import argparse
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from edgeplace.observe.manifests import Manifest, read_manifests
+from edgeplace.simulate import POLICIES
+from edgeplace.simulate.engine import simulate
+from edgeplace.simulate.scenario import Scenario
+from edgeplace.simulate.store import merged
+from edgeplace.simulate.summary import COLUMNS, summary_rows
+from edgeplace.simulate.trace_files import read_demand, read_solar
+from edgeplace.simulate.traces import Trace, demand_profile, solar_profile
+from edgeplace_solvers.online.forecast import DAY
+
+EXAMPLE = Path(__file__).parent.parent / "examples/solar-video.yaml"
+SEASONS = {"summer": 172, "winter": 355}
+NEED = 4 + 24 * 155e6 / 2e9 * 7
+"""The harbour's watts: idle, plus its busy cores at 7 W each."""
+
+
+def manifests_for(sun: Trace) -> list[Manifest]:
+    panel = NEED / (sun.values.mean() / 1000)
+    notes = {"simulate.edgeplace.dev/panel": f"{panel:.0f}W", "simulate.edgeplace.dev/charge": "60%"}
+    return [
+        replace(m, body=merged(m.body, {"metadata": {"annotations": notes}}))
+        if m.kind == "EdgeSite" and "battery" in m.body["spec"]
+        else m
+        for m in read_manifests([EXAMPLE])
+        if m.kind != "EnergyBudget"
+    ]
+
+
+def scenarios(
+    suns: Sequence[Trace], seasons: Sequence[str], demand: Trace, days: float
+) -> Iterator[tuple[str, Scenario]]:
+    for sun in suns:
+        for season in seasons:
+            week = Scenario(manifests_for(sun), sun.from_day(SEASONS[season]), demand, duration=days * DAY)
+            yield f"{sun.name}, {season}", week
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("solar", nargs="*", type=Path, help="CSV files. Default: the built-in mixed profile.")
+    parser.add_argument("--demand", type=Path, help="A CSV file. Default: the built-in daily profile.")
+    parser.add_argument("--season", action="append", choices=SEASONS)
+    parser.add_argument("--policy", action="append", choices=POLICIES)
+    parser.add_argument("--quick", action="store_true", help="Six hours, in place of a week.")
+    options = parser.parse_args()
+
+    suns = [read_solar(path) for path in options.solar] or [solar_profile("mixed", 0)]
+    demand = read_demand(options.demand) if options.demand else demand_profile("daily", 0)
+    costs = dict.fromkeys(options.policy or POLICIES, 0.0)
+    columns = ("Week", *COLUMNS, "Stored at the end")
+    print(f"| {' | '.join(columns)} |\n|---|---|{'--:|' * (len(columns) - 2)}")
+    for name, week in scenarios(suns, options.season or list(SEASONS), demand, 0.25 if options.quick else 7):
+        for policy in costs:
+            outcome = simulate(week, policy)
+            costs[policy] += outcome.summary.cost
+            stored = f"{outcome.summary.final_stored_joules / 3600:.0f}Wh"
+            print(f"| {' | '.join((name, *summary_rows([outcome])[0], stored))} |", flush=True)
+    if costs.get("dso") and "auto" in costs:
+        print(f"\nIn all, auto costs {1 - costs['auto'] / costs['dso']:.1%} less than dso.")
+
+
+if __name__ == "__main__":
+    main()
