@@ -1,0 +1,218 @@
+"""The operator on a large sandbox: adoption, memory, rest and lost nodes, with one process and with two."""
+
+import json
+import statistics
+import sys
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import partial
+
+import click
+from kubernetes import client, config
+
+from benchmarks.live import Operator, machine_load, print_table, private_sandbox, until, wait_for_nodes
+from benchmarks.scale_cluster import NAMESPACES, NODES_A_SITE, Fleet, fleet
+from edgeplace.kube import Api
+from edgeplace.sandbox import Sandbox
+from edgeplace.sandbox.manifest import Manifest, is_true, key_of
+from edgeplace.sandbox.readback import landings
+from edgeplace.snapshot.pins import PIN_ANNOTATION
+from edgeplace_solvers.placement.solve import warm_up
+
+Figures = dict[str, str]
+
+_PATIENCE = 3600
+_QUIET_SECONDS = 10
+_BATCH = 500
+
+
+def measure(sites: int, shards: int, rest: float, losses: int, seed: int) -> Figures:
+    cluster = fleet(sites, seed)
+    with private_sandbox() as sandbox, ExitStack() as stack:
+        _populate(sandbox, cluster)
+        owned = [NAMESPACES[shard::shards] for shard in range(shards)]
+        operators = [
+            stack.enter_context(Operator(sandbox, f"--prometheus-url={sandbox.prometheus}", *flags))
+            for flags in ([[f"--namespace={','.join(names)}"] for names in owned] if shards > 1 else [[]])
+        ]
+        size = (sites * NODES_A_SITE, sites, len(cluster.graphs), cluster.pods)
+        figures = {"Nodes, sites, apps, pods": _each(size, "{}")}
+        figures["Operators"] = str(shards)
+        for phase in (
+            partial(_adopt, cluster=cluster),
+            partial(_rest, seconds=rest),
+            partial(_lose_nodes, count=losses),
+            partial(_totals, owned=owned),
+        ):
+            figures |= (found := phase(sandbox, operators))
+            print(found, file=sys.stderr, flush=True)
+        return figures
+
+
+def _populate(sandbox: Sandbox, cluster: Fleet) -> None:
+    """The apps start where the default scheduler puts them, so the operator has every pod to move."""
+
+    def create(objects: list[Manifest]) -> None:
+        for start in range(0, len(objects), _BATCH):
+            batch = {"apiVersion": "v1", "kind": "List", "items": objects[start : start + _BATCH]}
+            sandbox.kubectl("create", "--validate=false", "-f", "-", stdin=json.dumps(batch))
+
+    create(cluster.infrastructure)
+    wait_for_nodes(sandbox)
+    create(cluster.workloads)
+    until("the pods", lambda: _ready_pods(sandbox) == cluster.pods, seconds=_PATIENCE, interval=10)
+    create(cluster.graphs)
+
+
+def _ready_pods(sandbox: Sandbox) -> int:
+    return sum(each["status"].get("readyReplicas", 0) for each in sandbox.items("deployments", namespace=""))
+
+
+def _settle(sandbox: Sandbox, operators: Sequence[Operator]) -> list[Manifest]:
+    def all_ready() -> list[Manifest] | None:
+        graphs = sandbox.items("appgraphs", namespace="")
+        return graphs if all(is_true(graph, "Ready") for graph in graphs) else None
+
+    return until("every app to be Ready", all_ready, operators, seconds=_PATIENCE, interval=3)
+
+
+def _adopt(sandbox: Sandbox, operators: Sequence[Operator], cluster: Fleet) -> Figures:
+    began = time.monotonic()
+    graphs = _settle(sandbox, operators)
+    seconds, cpu = time.monotonic() - began, [operator.cpu_seconds() for operator in operators]
+    landed = landings(sandbox.items("pods", namespace=""))
+    chosen = standby = 0
+    for status in (status for graph in graphs for status in graph["status"]["services"]):
+        chosen += sum(node in status["nodes"] for node in landed.get(status["name"], ()))
+        standby += sum(node in status.get("standbys", ()) for node in landed.get(status["name"], ()))
+    elsewhere = cluster.pods - chosen - standby
+    return {
+        "Pods on a chosen node, a standby, neither": f"{chosen}, {standby}, {elsewhere}",
+        "Until every app is Ready": f"{seconds:.0f} s ({machine_load()})",
+        "Operator CPU for that": _each(cpu, "{:.0f} s"),
+    }
+
+
+def _rest(sandbox: Sandbox, operators: Sequence[Operator], seconds: float) -> Figures:
+    """Rest begins once the solver has had its second look at every app that has just moved."""
+
+    def total(name: str) -> float:
+        return sum(operator.total(name) for operator in operators)
+
+    def quiet() -> bool:
+        before = total("edgeplace_solve_duration_seconds_count")
+        time.sleep(_QUIET_SECONDS)
+        return total("edgeplace_solve_duration_seconds_count") == before
+
+    def generations() -> int:
+        kinds = ("deployments", "destinationrules")
+        return sum(
+            each["metadata"]["generation"] for kind in kinds for each in sandbox.items(kind, namespace="")
+        )
+
+    ready_at = time.monotonic()
+    until("the solver to fall quiet", quiet, operators, seconds=_PATIENCE)
+    edits, writes = generations(), total("edgeplace_writes_total")
+    began, cpu = time.monotonic(), [operator.cpu_seconds() for operator in operators]
+    time.sleep(seconds)
+    elapsed = time.monotonic() - began
+    shares = [
+        (operator.cpu_seconds() - used) / elapsed for operator, used in zip(operators, cpu, strict=True)
+    ]
+    return {
+        "From Ready until the solver is quiet": f"{began - ready_at:.0f} s",
+        f"Share of a core over {seconds:.0f} s of rest": _each(shares, "{:.1%}"),
+        "Workload writes, all writes at rest": (
+            f"{generations() - edits}, {total('edgeplace_writes_total') - writes:.0f}"
+        ),
+    }
+
+
+def _lose_nodes(sandbox: Sandbox, operators: Sequence[Operator], count: int) -> Figures:
+    # Not kubectl, whose start-up would be timed too.
+    configuration = client.Configuration()
+    config.load_kube_config(str(sandbox.kubeconfig), client_configuration=configuration)
+    api, seconds, services = Api(configuration), [], []
+    for turn in range(count):
+        pinned = sandbox.items("deployments", namespace="")
+        ranked = Counter(node for each in pinned for node in set(_pinned_nodes(each))).most_common()
+        # From the node with the most services down, by even steps.
+        lost, _ = ranked[turn * len(ranked) // count]
+        stranded = [key_of(each) for each in pinned if lost in _pinned_nodes(each)]
+        services.append(len(stranded))
+        seconds.append(_time_repatch(sandbox, api, lost, stranded, operators))
+        _settle(sandbox, operators)
+    return {
+        "Services on each lost node": _each(services, "{}"),
+        "Until all of them are repatched": f"{_each(seconds, '{:.2f}')} s ({machine_load()})",
+        "Median, worst": f"{statistics.median(seconds):.2f} s, {max(seconds):.2f} s",
+    }
+
+
+def _time_repatch(
+    sandbox: Sandbox, api: Api, lost: str, stranded: list[str], operators: Sequence[Operator]
+) -> float:
+    def repatched() -> bool:
+        while stranded:
+            namespace, name = stranded[-1].split("/")
+            if lost in _pinned_nodes(sandbox.get("deployment", name, namespace)):
+                return False
+            stranded.pop()
+        return True
+
+    sandbox.stop_node(lost)
+    # What the node controller would write after its grace period, which is Kubernetes' time and not ours.
+    unknown = {"type": "Ready", "status": "Unknown", "reason": "NodeStatusUnknown"}
+    began = time.monotonic()
+    api.request("PATCH", f"/api/v1/nodes/{lost}/status", {"status": {"conditions": [unknown]}})
+    until(f"the services of {lost} to be repatched", repatched, operators, interval=0.05)
+    return time.monotonic() - began
+
+
+def _pinned_nodes(workload: Manifest | None) -> list[str]:
+    record = workload and workload["metadata"].get("annotations", {}).get(PIN_ANNOTATION)
+    return json.loads(record)["pin"]["nodes"] if record else []
+
+
+def _totals(sandbox: Sandbox, operators: Sequence[Operator], owned: Sequence[Sequence[str]]) -> Figures:
+    moves = [operator.samples("edgeplace_moves_total") for operator in operators]
+    strays = sum(
+        count
+        for samples, namespaces in zip(moves, owned, strict=True)
+        for labels, count in samples
+        if labels["app_namespace"] not in namespaces
+    )
+    return {
+        "Peak memory": _each([operator.peak_bytes() / 1e6 for operator in operators], "{:.0f} MB"),
+        "Placement writes": _each([sum(count for _, count in samples) for samples in moves], "{:.0f}"),
+        "Of those, outside the operator's shard": f"{strays:.0f}",
+        "Internal errors": f"{sum(each.total('edgeplace_internal_errors_total') for each in operators):.0f}",
+    }
+
+
+def _each(values: Sequence[float], form: str) -> str:
+    return ", ".join(map(form.format, values))
+
+
+_RUNS = {"tenth": (10, 1), "sharded": (10, 2), "full": (100, 1)}
+
+
+@click.command(help=__doc__)
+@click.option("--quick", is_flag=True, help="Only four sites under two operators: about two minutes.")
+@click.option("--only", type=click.Choice(list(_RUNS)), multiple=True, help="Make this run alone.")
+@click.option("--rest", type=click.IntRange(1), default=300, show_default=True, help="Seconds of rest.")
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
+def main(quick: bool, only: tuple[str, ...], rest: int, seed: int) -> None:
+    warm_up()  # Otherwise the first operator would pay for the compile, in time and in memory.
+    if quick:
+        columns = {"quick": measure(4, 2, 10, 2, seed)}
+    else:
+        columns = {name: measure(*_RUNS[name], rest, 5, seed) for name in only or _RUNS}
+    rows = next(iter(columns.values()))
+    print_table(["", *columns], ([row, *(figures[row] for figures in columns.values())] for row in rows))
+
+
+if __name__ == "__main__":
+    main()
