@@ -1,12 +1,9 @@
 """Waiting on a sandbox, reading from it, and running the operator against it."""
 
-import signal
-import subprocess
-import sys
 import time
 
+from edgeplace.sandbox.background import Background
 from edgeplace.sandbox.manifest import is_true
-from edgeplace.sandbox.processes import die_with_parent
 
 TIMEOUT = 120
 
@@ -105,33 +102,8 @@ def metric(cluster, promql):
     return series[0][1] if series else None
 
 
-class Operator:
+class Operator(Background):
     """`edgeplace run` as a process of its own."""
 
     def __init__(self, arguments, environment, log_path):
-        self.log_path = log_path
-        with log_path.open("w") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, "-m", "edgeplace", "run", *map(str, arguments)],
-                env=environment | {"PYTHONUNBUFFERED": "1"},
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                preexec_fn=die_with_parent,
-            )
-
-    @property
-    def running(self):
-        return self.process.poll() is None
-
-    def log(self):
-        return self.log_path.read_text(errors="replace")
-
-    def stop(self):
-        """End it as a kubelet would, and return its exit status."""
-        self.process.send_signal(signal.SIGTERM)
-        return self.process.wait(TIMEOUT)
-
-    def kill(self):
-        self.process.kill()
-        self.process.wait()
+        super().__init__(["run", *arguments], log_path, environment | {"PYTHONUNBUFFERED": "1"})

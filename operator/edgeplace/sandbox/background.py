@@ -10,7 +10,7 @@ from typing import Self
 from edgeplace.sandbox.processes import die_with_parent
 
 EDGEPLACE = (sys.executable, "-m", "edgeplace")
-_GRACE_SECONDS = 30
+_GRACE_SECONDS = 60
 
 
 class Background:
