@@ -64,6 +64,7 @@ node=$(kubectl get nodes -l topology.kubernetes.io/zone=harbour -o 'jsonpath={.i
 pod=$(kubectl get pods -l app=hello --field-selector "spec.nodeName=$node" -o 'jsonpath={.items[0].metadata.name}')
 share=$((100 * $(grep -c "$pod" <<<"$answers" || true) / $(wc -l <<<"$answers")))
 echo "harbour's own replica has a weight of $weight%, and answered $share%."
+((weight > 50)) || fail "That is too near the third that each replica would answer with no weights."
 ((share - weight <= 15 && weight - share <= 15)) || fail "The proxies do not follow the weights."
 
 cat <<END

@@ -18,13 +18,13 @@ apiVersion: edgeplace.dev/v1alpha1
 kind: EdgeSite
 metadata: {name: harbour}
 spec:
-  links: [{site: ridge, latency: 3ms}, {site: valley, latency: 5ms}, {site: cloud, latency: 25ms}]
+  links: [{site: ridge, latency: 60ms}, {site: valley, latency: 80ms}, {site: cloud, latency: 150ms}]
 ---
 apiVersion: edgeplace.dev/v1alpha1
 kind: EdgeSite
 metadata: {name: ridge}
 spec:
-  links: [{site: valley, latency: 4ms}]
+  links: [{site: valley, latency: 40ms}]
 ---
 apiVersion: edgeplace.dev/v1alpha1
 kind: EdgeSite

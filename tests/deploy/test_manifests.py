@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import shutil
 import tomllib
 
 import click
@@ -76,6 +77,17 @@ def test_the_chart_and_kustomize_install_the_same_objects(tmp_path):
 
     assert chart(crds=False) == plain
     assert chart(crds=False, agent=ON, serviceMonitor=ON, prometheusRule=ON, dashboards=ON) == everything
+
+
+@pytest.mark.cluster
+def test_the_overlays_of_the_manual_and_of_kind_build(tmp_path):
+    shutil.copytree(DEPLOY, tmp_path, symlinks=True, dirs_exist_ok=True)
+    (tmp_path / "mine").mkdir()
+    (overlay,) = re.findall(r"```yaml\n([^`]*)```", (ROOT / "docs/install.md").read_text())
+    (tmp_path / "mine/kustomization.yaml").write_text(overlay)
+    for folder in ("mine", "kind"):
+        pod = kustomized(tmp_path / folder)["Deployment", "edgeplace"]["spec"]["template"]["spec"]
+        assert pod["containers"][0]["args"][-1].startswith("--prometheus-url=")
 
 
 @pytest.mark.cluster

@@ -21,11 +21,13 @@ _INK, _MUTED, _RULE, _WIRE, _CRITICAL, _SERVICE = (
     "#d9480f",
     "#2563eb",
 )
-_LANE_FILL = {"grid": "#f5f7fa", "battery": "#fdf8e7", "cloud": "#edf4fe"}
+_LANE_FILL = {"edge": "#f5f7fa", "on battery": "#fdf8e7", "cloud": "#edf4fe", "no nodes": "white"}
 _MARGIN, _TITLE, _LEGEND, _LANE_LABEL, _LANE_PAD, _LANE_GAP = 20, 54, 34, 120, 8, 8
 _CARD_WIDTH, _CARD_HEIGHT, _COLUMN, _ROW = 156, 44, 236, 62
 _LEAST_WIDTH = 720
-_LONGEST_NAME, _LONGEST_DETAIL, _LONGEST_SITE, _LONGEST_NOTE = 21, 27, 14, 110
+_NAME_ROOM = 220
+"""Letters times points that fit across a card, in the widest of the usual fonts."""
+_LONGEST_NAME, _LONGEST_DETAIL, _LONGEST_SITE, _LONGEST_NOTE = 23, 27, 12, 100
 
 Point = tuple[float, float]
 
@@ -98,11 +100,10 @@ def _lane(group: Element, lane: Lane, top: int, width: int, corners: dict[Card, 
     depths = Counter(card.column for card in lane.cards)
     rows = max(depths.values())
     height = rows * _ROW + 2 * _LANE_PAD
-    _add(group, "rect", y=top, width=width, height=height, rx=10, fill=_LANE_FILL[lane.supply], stroke=_RULE)
+    _add(group, "rect", y=top, width=width, height=height, rx=10, fill=_LANE_FILL[lane.kind], stroke=_RULE)
     name = _shortened(lane.site, _LONGEST_SITE)
     _add(group, "text", name, x=14, y=top + 26, font_size=14, font_weight=600, fill=_INK)
-    supply = "cloud" if lane.supply == "cloud" else f"edge, {lane.supply}"
-    _add(group, "text", supply, x=14, y=top + 43, font_size=11, fill=_MUTED)
+    _add(group, "text", lane.kind, x=14, y=top + 43, font_size=11, fill=_MUTED)
     # Cards keep to whole rows, so that the gaps between rows stay free for long wires.
     next_row = {column: (rows - depth) // 2 for column, depth in depths.items()}
     for card in lane.cards:
@@ -122,7 +123,8 @@ def _card(group: Element, card: Card, corner: Point) -> None:
     _add(shape, "rect", x=x, y=y, fill=fill, stroke=outline, stroke_width=1.5, **size)
     centred = {"x": x + _CARD_WIDTH / 2, "text_anchor": "middle"}
     name = _shortened(card.name, _LONGEST_NAME)
-    _add(shape, "text", name, y=y + 19, font_size=12, font_weight=600, fill=ink, **centred)
+    points = min(12.0, round(_NAME_ROOM / len(name), 1))
+    _add(shape, "text", name, y=y + 19, font_size=points, font_weight=600, fill=ink, **centred)
     _add(
         shape, "text", _shortened(card.detail, _LONGEST_DETAIL), y=y + 34, font_size=10, fill=muted, **centred
     )

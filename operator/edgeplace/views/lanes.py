@@ -8,9 +8,12 @@ from typing import Literal
 
 from edgeplace.api.quantities import DURATION
 from edgeplace.decide.app_plan import Decision
+from edgeplace.decide.cluster.topology import Topology
 from edgeplace.views.plan import counted
 from edgeplace_solvers.placement.cost import critical_path, timeline
 from edgeplace_solvers.placement.graph import graph_of, vertex_name
+
+LaneKind = Literal["edge", "on battery", "cloud", "no nodes"]
 
 _NOTABLE_PERCENT = 5
 
@@ -30,7 +33,7 @@ class Card:
 @dataclass(frozen=True)
 class Lane:
     site: str
-    supply: Literal["grid", "battery", "cloud"]
+    kind: LaneKind
     cards: tuple[Card, ...]
 
 
@@ -51,15 +54,15 @@ def lanes_of(decision: Decision) -> list[Lane]:
     cards = defaultdict(list)
     for card in _cards(decision):
         cards[card.site].append(card)
-    lanes = []
-    for site, found in cards.items():
-        spec = topology.sites[topology.site_index[site]]
-        lanes.append(
-            Lane(
-                site, "cloud" if spec.tier == "Cloud" else "battery" if spec.battery else "grid", tuple(found)
-            )
-        )
-    return sorted(lanes, key=lambda lane: (lane.supply != "cloud", lane.site))
+    lanes = (Lane(site, _kind_of(topology.site_index[site], topology), tuple(cards[site])) for site in cards)
+    return sorted(lanes, key=lambda lane: (lane.kind != "cloud", lane.site))
+
+
+def _kind_of(site: int, topology: Topology) -> LaneKind:
+    if site not in topology.site_of:
+        return "no nodes"
+    spec = topology.sites[site]
+    return "cloud" if spec.tier == "Cloud" else "on battery" if spec.battery else "edge"
 
 
 def wires_of(decision: Decision, lanes: Sequence[Lane]) -> Iterator[Wire]:
