@@ -1,18 +1,21 @@
 """A simulated week of examples/solar-video.yaml under each online policy, in summer and in winter.
 
-Every solar file is a year of irradiance. Both sites get the panel whose year's harvest equals what the busier
-one would use at full speed, and start 60% full. The weeks begin at the solstices.
+Every solar file is a year of irradiance. Both sites start 60% full, and get the least panel that harvests
+what the busier one would use in a year at full speed, and more than it idles away in the darkest week. The
+weeks begin at the solstices.
 """
 
 import argparse
-from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+
+import numpy as np
 
 from edgeplace.observe.manifests import Manifest, read_manifests
 from edgeplace.simulate import POLICIES
 from edgeplace.simulate.engine import simulate
-from edgeplace.simulate.scenario import Scenario
+from edgeplace.simulate.scenario import STEPS, Scenario
 from edgeplace.simulate.store import merged
 from edgeplace.simulate.summary import COLUMNS, summary_rows
 from edgeplace.simulate.trace_files import read_demand, read_solar
@@ -21,12 +24,17 @@ from edgeplace_solvers.online.forecast import DAY
 
 EXAMPLE = Path(__file__).parent.parent / "examples/solar-video.yaml"
 SEASONS = {"summer": 172, "winter": 355}
-NEED = 4 + 24 * 155e6 / 2e9 * 7
+IDLE = 4.0
+NEED = IDLE + 24 * 155e6 / 2e9 * 7
 """The harbour's watts: idle, plus its busy cores at 7 W each."""
 
 
-def manifests_for(sun: Trace) -> list[Manifest]:
-    panel = NEED / (sun.values.mean() / 1000)
+def panel_for(sun: Trace, idle_cover: float) -> float:
+    weeks = sun.means(np.arange(53) * 7 * DAY)
+    return float(1000 * max(NEED / sun.values.mean(), idle_cover * IDLE / weeks.min()))
+
+
+def manifests_for(panel: float) -> list[Manifest]:
     notes = {"simulate.edgeplace.dev/panel": f"{panel:.0f}W", "simulate.edgeplace.dev/charge": "60%"}
     return [
         replace(m, body=merged(m.body, {"metadata": {"annotations": notes}}))
@@ -37,13 +45,8 @@ def manifests_for(sun: Trace) -> list[Manifest]:
     ]
 
 
-def scenarios(
-    suns: Sequence[Trace], seasons: Sequence[str], demand: Trace, days: float
-) -> Iterator[tuple[str, Scenario]]:
-    for sun in suns:
-        for season in seasons:
-            week = Scenario(manifests_for(sun), sun.from_day(SEASONS[season]), demand, duration=days * DAY)
-            yield f"{sun.name}, {season}", week
+def week_of(sun: Trace, season: str, panel: float, demand: Trace, days: float) -> Scenario:
+    return Scenario(manifests_for(panel), sun.from_day(SEASONS[season]), demand, days * DAY, step=STEPS[1])
 
 
 def main() -> None:
@@ -52,6 +55,9 @@ def main() -> None:
     parser.add_argument("--demand", type=Path, help="A CSV file. Default: the built-in daily profile.")
     parser.add_argument("--season", action="append", choices=SEASONS)
     parser.add_argument("--policy", action="append", choices=POLICIES)
+    parser.add_argument(
+        "--idle-cover", type=float, default=1.5, help="The darkest week's harvest, over idle."
+    )
     parser.add_argument("--quick", action="store_true", help="Six hours, in place of a week.")
     options = parser.parse_args()
 
@@ -60,7 +66,10 @@ def main() -> None:
     costs = dict.fromkeys(options.policy or POLICIES, 0.0)
     columns = ("Week", *COLUMNS, "Stored at the end")
     print(f"| {' | '.join(columns)} |\n|---|---|{'--:|' * (len(columns) - 2)}")
-    for name, week in scenarios(suns, options.season or list(SEASONS), demand, 0.25 if options.quick else 7):
+    for season, sun in product(options.season or SEASONS, suns):
+        panel = panel_for(sun, options.idle_cover)
+        name = f"{sun.name}, {season}, {panel:.0f} W"
+        week = week_of(sun, season, panel, demand, 0.25 if options.quick else 7)
         for policy in costs:
             outcome = simulate(week, policy)
             costs[policy] += outcome.summary.cost

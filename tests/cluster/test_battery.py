@@ -48,7 +48,7 @@ def agent(cluster, sysfs):
         process.wait()
 
 
-@pytest.mark.parametrize(("algorithm", "leaves_at"), [("auto", 21), ("dso", 20)])
+@pytest.mark.parametrize(("algorithm", "leaves_at"), [("auto", 20.5), ("dso", 20)])
 def test_work_follows_the_battery(cluster, operator, agent, sysfs, algorithm, leaves_at):
     policies = {"placement": {"objective": "Energy", "cooldown": "1s"}, "routing": {"interval": "1s"}}
     cluster.apply(*solar_harbour(algorithm, services=["detect"], scaling=True, deadline="100ms", **policies))

@@ -28,6 +28,7 @@ SCHEDULERS = {
     SCALING: (Scaling.COMPOUND, False),
     OFFLOADING: (Scaling.NEVER, False),
     DSO: (Scaling.COMPOUND, True),
+    f"{SCALING}, not compounded": (Scaling.OF_FULL_SPEED, False),
     STEADY: (Scaling.OF_FULL_SPEED, True),
 }
 STARTS = ("edem", "dem")
@@ -97,10 +98,12 @@ def reproduce(run: Run) -> Report:
         claims=_claims(means),
         panels=panels,
         notes=(
-            f"{len(seeds)} {'Alibaba' if run.data else 'generated'} graphs on {SITES} sites of {SERVERS} servers. "
-            "The paper has 2 Alibaba graphs, 5 times, and does not give the cluster's size.",
-            "The paper's 10 Wh battery is read as 10 J. As printed it would outlast the run: no run here spends "
-            f"over {max(each.edge for each in outcomes):.0f} J at the edge, of 36,000 J a site.",
+            f"{len(seeds)} {'Alibaba' if run.data else 'generated'} graphs on {SITES} sites of {SERVERS} "
+            "servers. The paper has 2 Alibaba graphs, 5 times, and does not give the cluster's size.",
+            "The paper's 10 Wh battery is read as 10 J. As printed it would outlast the run: no run here "
+            f"spends over {max(each.edge for each in outcomes):.0f} J at the edge, of 36,000 J a site.",
+            "DSO scales down the frequency that the last round left, as Algorithm 3 reads. Not compounded, "
+            "Eq. 29 is a share of the top frequency.",
             "The paper gives no unit for work. Each graph's heaviest service has 15M cycles.",
         ),
     )
@@ -144,10 +147,11 @@ def _problem(seed: int, dag: Dag) -> PlacementProblem:
 
 
 def _claims(means: dict[str, dict[str, float]]) -> tuple[Claim, ...]:
-    """Nearly all is 99%. A saving holds at 3/4 of its size."""
+    """Nearly all is 99%. A saving holds at 3/4 of its size, or at 25% if it has none."""
     processed, on_time, latency, cost = (means[m] for m in ("processed", "on_time", "latency", "cost"))
     energy = {name: means["edge"][name] + means["cloud"][name] for name in SCHEDULERS}
     share = {name: energy[name] / energy[OFFLOADING] for name in (DSO, STEADY)}
+    paid = {name: cost[name] / cost[OFFLOADING] for name in (DSO, STEADY)}
     ranking = sorted((NONE, SCALING, OFFLOADING, DSO), key=latency.__getitem__)
     return (
         Claim(
@@ -181,9 +185,9 @@ def _claims(means: dict[str, dict[str, float]]) -> tuple[Claim, ...]:
             Verdict.of(1 - share[DSO] >= 0.75 * (1 - PUBLISHED_ENERGY_SHARE), share[DSO] < 0.99),
         ),
         Claim(
-            "DSO costs less than offloading alone",
+            "DSO costs significantly less than offloading alone",
             "Fig. 19",
-            f"{cost[DSO] / cost[OFFLOADING]:.0%} of it",
-            Verdict.of(cost[DSO] < 0.99 * cost[OFFLOADING]),
+            f"{paid[DSO]:.0%} of it; not compounded, {paid[STEADY]:.0%}",
+            Verdict.of(paid[DSO] < 0.75, paid[DSO] < 0.99),
         ),
     )

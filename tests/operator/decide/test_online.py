@@ -165,15 +165,17 @@ def test_with_its_refuge_lost_a_service_takes_the_low_battery():
     assert (world.nodes(), world.condition("Powered").reason) == (HOME, "NowhereToGo")
 
 
-def test_nothing_moves_while_the_solver_works():
+@pytest.mark.parametrize(("before", "after"), [(0.9, 0.1), (0.1, 0.9)])
+def test_no_pod_is_rolled_while_the_solver_works(before, after):
     world = started(*solar_harbour())
-    world.readings = replace(world.readings, supplies={"harbour": Supply(0.1)})
+    at(world, harbour=before)
+    world.readings, world.now = replace(world.readings, supplies={"harbour": Supply(after)}), world.now + 600
 
     def slow(request):
         return solve_now(request) if request.purpose == "best" else None
 
     (plan,) = decide(world.snapshot(), world.settings, slow).apps
-    assert not plan.status.online.offloads
+    assert plan.status.online.offloads == world.status().online.offloads
     assert not [write for write in plan.writes if write.kind == "Deployment"]
 
 

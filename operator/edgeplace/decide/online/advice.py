@@ -59,10 +59,9 @@ def advise(app: App) -> Advice:
     sites |= {topology.site_index[name] for record in records.values() for name in record.sites}
     unknown = [policy.supplies.why_unknown(site) for site in sorted(sites & policy.supplies.unknown)]
     active = status != OnlineStatus()
-    # Standbys are picked from what is allowed, and one on a spent battery would be no help.
     pinning = any(m.status.pending or nodes != m.intent for m, nodes in zip(app.members, target, strict=True))
     return Advice(
-        _excluding(app, [_spent(app, policy, nodes) for nodes in target]) if active or pinning else app,
+        _excluding(app, _no_standbys(app, policy, records, target)) if active or pinning else app,
         choice,
         at_applied_speeds(app),
         status if active else None,
@@ -110,6 +109,17 @@ def _placements_choice(app: App, policy: Policy, records: Mapping[int, Offload])
             name = topology.site_names[site]
             return Choice(held, note=f"a better placement waits for the battery at {name}")
     return choice
+
+
+def _no_standbys(
+    app: App, policy: Policy, records: Mapping[int, Offload], target: Assignment
+) -> list[Exclusions]:
+    """One on a spent battery is no help. Adding one at home would roll the pods just before they return."""
+    topology, barred = app.context.topology, [_spent(app, policy, nodes) for nodes in target]
+    for i, record in records.items():
+        if left := {topology.site_index[name] for name in record.sites} - topology.sites_of(target[i]):
+            barred[i]["it was offloaded from there"] = topology.at_sites(left)
+    return barred
 
 
 def _spent(app: App, policy: Policy, held: tuple[int, ...]) -> Exclusions:
