@@ -126,7 +126,8 @@ class Placement:
     assignment: Assignment
     cost: Cost
     lower_bound: float | None = None
-    """No plan has a smaller objective value: seconds, joules or their product."""
+    """No plan has a smaller objective value, in seconds, joules or their product. If this plan meets the
+    deadline, only those that also do are counted."""
     front: tuple[tuple[Assignment, Cost], ...] = ()
     """Plans that trade latency for energy, by rising latency, from algorithms that find them."""
 
