@@ -1,6 +1,7 @@
 """The Kubernetes API through the official client, as plain JSON, which is several times quicker to read."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
@@ -48,6 +49,7 @@ def path_of(kind: Kind, key: Key | None = None) -> str:
 class Api:
     def __init__(self, configuration: client.Configuration) -> None:
         configuration.retries = 0  # Callers retry, from fresh state.
+        self.configuration = configuration
         self._client = client.ApiClient(configuration)
 
     @classmethod
@@ -57,10 +59,15 @@ class Api:
         try:
             config.load_kube_config(client_configuration=configuration)
         except Exception as error:  # The loader lets YAML, type and file errors through as they are.
+            # A KUBECONFIG that is set but broken must not send us to the cluster that we happen to run in.
+            if "KUBECONFIG" in os.environ or "KUBERNETES_SERVICE_HOST" not in os.environ:
+                raise UnavailableError(
+                    f"there is no cluster to talk to: check KUBECONFIG ({error})"
+                ) from None
             try:
                 config.load_incluster_config(client_configuration=configuration)
-            except config.ConfigException:
-                raise UnavailableError(f"there is no cluster to talk to: set KUBECONFIG ({error})") from None
+            except config.ConfigException as failure:
+                raise UnavailableError(f"the pod's ServiceAccount cannot be used: {failure}") from None
         return cls(configuration)
 
     def request(
@@ -88,7 +95,7 @@ class Api:
         except (urllib3.exceptions.HTTPError, client.ApiException, OSError) as error:
             cause = getattr(error, "reason", None) or error
             raise ApiError(
-                0, f"the API server at {self._client.configuration.host} gave no answer: {cause}"
+                0, f"the API server at {self.configuration.host} gave no answer: {cause}"
             ) from None
         try:
             answer: Json = json.loads(text)

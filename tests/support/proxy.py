@@ -84,7 +84,7 @@ class ApiProxy:
         }
         url = self._upstream + request.raw_path
         async with self._session.request(
-            request.method, url, headers=headers, data=await request.read()
+            request.method, url, headers=headers, data=await request.read() or None
         ) as answer:
             if write and self.around_write():
                 raise ConnectionError

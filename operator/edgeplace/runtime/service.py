@@ -95,6 +95,8 @@ class Operator:
                 standalone=True,
                 stop_flag=self._stop,
             )
+        except Exception as error:  # kopf has logged it in full.
+            raise UnavailableError(f"the operator stopped, because a watch failed: {error}") from None
         finally:
             self._stop.set()
             for thread in writers:

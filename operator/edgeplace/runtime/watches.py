@@ -32,13 +32,14 @@ class Watches:
         self._api, self._mirror, self._on_synced = api, mirror, on_synced
         self._due = dict.fromkeys(KINDS, 0.0)
         self._replayed: dict[str, bool] = {}
+        self._logins = itertools.count()
         self.synced = threading.Event()
         """Set while the mirror has every kind, and no list is failing."""
 
     def registry(self) -> kopf.OperatorRegistry:
         """Event handlers only: others would put kopf's finalizers and annotations on users' objects."""
         registry = kopf.OperatorRegistry()
-        kopf.on.login(registry=registry)(kopf.login_via_client)
+        kopf.on.login(registry=registry)(self._login)
         for kind in KINDS.values():
             version = kind.api_version.rpartition("/")[2]
             kopf.on.event(kind.group, version, kind.plural, id=kind.plural, registry=registry)(
@@ -85,6 +86,23 @@ class Watches:
         if not self.synced.is_set():
             self.synced.set()
             self._on_synced()
+
+    def _login(self, **_: Any) -> kopf.ConnectionInfo:
+        """With the writer's own credentials. kopf's login would prefer a pod's to KUBECONFIG."""
+        attempt, config = next(self._logins), self._api.configuration
+        time.sleep(min(attempt, 2))
+        scheme, _space, token = (config.get_api_key_with_prefix("BearerToken") or "").rpartition(" ")
+        return kopf.ConnectionInfo(
+            server=config.host,
+            ca_path=config.ssl_ca_cert,
+            insecure=not config.verify_ssl,
+            scheme=scheme or None,
+            token=token or None,
+            certificate_path=config.cert_file,
+            private_key_path=config.key_file,
+            # kopf gives up on credentials that were refused once, as any may be while an API server starts.
+            priority=attempt,
+        )
 
     def _handler(self, kind: Kind) -> Callable[..., Awaitable[None]]:
         async def on_event(event: kopf.RawEvent, **_: Any) -> None:
