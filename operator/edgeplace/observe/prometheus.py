@@ -54,7 +54,7 @@ class Prometheus:
 
         def read() -> list[tuple[Labels, float]]:
             result = self._client.custom_query(promql)
-            if result and not isinstance(result[0], dict):
+            if result and isinstance(result[0], int | float):
                 result = [{"metric": {}, "value": result}]  # A scalar.
             return [({k: str(v) for k, v in row["metric"].items()}, float(row["value"][1])) for row in result]
 
