@@ -15,7 +15,7 @@ import numpy as np
 from edgeplace.observe.manifests import Manifest, read_manifests
 from edgeplace.simulate import POLICIES
 from edgeplace.simulate.engine import simulate
-from edgeplace.simulate.scenario import STEPS, Scenario
+from edgeplace.simulate.scenario import Scenario
 from edgeplace.simulate.store import merged
 from edgeplace.simulate.summary import COLUMNS, summary_rows
 from edgeplace.simulate.trace_files import read_demand, read_solar
@@ -46,7 +46,7 @@ def manifests_for(panel: float) -> list[Manifest]:
 
 
 def week_of(sun: Trace, season: str, panel: float, demand: Trace, days: float) -> Scenario:
-    return Scenario(manifests_for(panel), sun.from_day(SEASONS[season]), demand, days * DAY, step=STEPS[1])
+    return Scenario(manifests_for(panel), sun.from_day(SEASONS[season]), demand, days * DAY)
 
 
 def main() -> None:

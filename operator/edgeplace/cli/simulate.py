@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     "--fail", "failures", multiple=True, metavar="NODE@START[+LENGTH]", help="Such as ridge-1@9h+2h."
 )
 @click.option(
-    "--step", type=Seconds(), default="10m", help="Between passes, unless something happens sooner."
+    "--step", type=Seconds(), default="15m", help="Between passes, unless something happens sooner."
 )
 @click.option("--move-delay", type=Seconds(), default="30s", help="How long a new pod takes to be ready.")
 @click.option(

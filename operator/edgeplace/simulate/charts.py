@@ -7,7 +7,7 @@ from html import escape
 
 from edgeplace_solvers.online.forecast import DAY
 
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 560, 190, 58, 14, 10, 24
+_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 560, 190, 58, 14, 16, 24
 _MOST_POINTS = 400
 _TICKS = (60, 300, 900, 3600, 3 * 3600, 6 * 3600, DAY, 2 * DAY, 7 * DAY, 30 * DAY, 60 * DAY)
 
@@ -57,7 +57,7 @@ def line_chart(
     if limit:
         parts += [
             _rule("limit", y(limit[1])),
-            _text(f"{limit[0]} {show(limit[1])}", _WIDTH - _RIGHT, y(limit[1]) + 13, "end"),
+            _text(f"{limit[0]} {show(limit[1])}", _WIDTH - _RIGHT, y(limit[1]) - 4, "end"),
         ]
     return _frame(parts, duration)
 

@@ -36,7 +36,7 @@ figcaption { font-weight: 600; overflow-wrap: anywhere }
 .wide svg { max-width: 100%; height: auto }
 .charts { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(440px, 100%), 1fr)) }
 .charts { column-gap: 24px }
-.chart text { font-size: 11px; fill: #566276 }
+.chart text { font-size: 11px; fill: #566276; stroke: #fff; stroke-width: 3px; paint-order: stroke }
 .grid { stroke: #e3e8ef }
 .limit { stroke: #c92a2a; stroke-dasharray: 5 4 }
 .line { fill: none; stroke-width: 1.6; stroke-linejoin: round }

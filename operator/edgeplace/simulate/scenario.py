@@ -58,7 +58,7 @@ class Scenario:
     solar: Trace
     demand: Trace
     duration: float = DAY
-    step: float = 600.0
+    step: float = STEPS[1]
     """Seconds between passes, when nothing calls for one sooner."""
     move_delay: float = 30.0
     variability: float = 0.25

@@ -56,6 +56,13 @@ class Table:
         for at, ((_, header), (_, first)) in enumerate(islice(pairwise(records), _PREAMBLE)):
             clock = next((i for i, cell in enumerate(first) if _is_time(cell)), None)
             if clock is not None and clock < len(header) and not any(map(_is_time, header)):
+                if (
+                    at
+                    and not header[clock]
+                    and len(above := records[at - 1][1]) == len(header)
+                    and all(above)
+                ):
+                    header = above  # The row just before the values has only units.
                 rows = [row for row in records[at + 1 :] if row[1] != header]
                 return cls(label, header, rows, delimiter, clock)
         raise InputError(

@@ -14,6 +14,8 @@ from edgeplace_solvers.arrays import Floats
 
 _SOLAR_NAMES = re.compile(r"(?i)(ghi|global|irradiance|poa|value)(?![a-z])")
 _DEMAND_NAMES = re.compile(r"(?i)(value|count|requests?|rate|rps|qps)(?![a-z])")
+_OTHER_MEASURES = re.compile(r"(?i)accum|cumul|wh|source|uncert|flag|illum")
+"""Such as "Global (Accumulated) [kWhr/m^2]" and "GHI source"."""
 _MINUTE = 60.0
 _PLAUSIBLE_IRRADIANCE = (-100.0, 2000.0)
 """A pyranometer reads slightly below zero at night."""
@@ -22,7 +24,7 @@ _PLAUSIBLE_IRRADIANCE = (-100.0, 2000.0)
 def read_solar(path: Path, column: str | None = None) -> Trace:
     """Watts a square metre."""
     table = Table.read(path)
-    if (index := _find(table, column, _SOLAR_NAMES)) is None:
+    if (index := _find(table, column, _SOLAR_NAMES, "--solar-column")) is None:
         raise _no_column(table, "--solar-column")
     values = _within(table, index, *_PLAUSIBLE_IRRADIANCE, "an irradiance in W/m^2")
     return _resampled(path.name, table, np.maximum(values, 0.0))
@@ -31,13 +33,15 @@ def read_solar(path: Path, column: str | None = None) -> Trace:
 def read_demand(path: Path, column: str | None = None) -> Trace:
     """Multiples of the trace's own mean. A file with no column of rates is a log, with a row a request."""
     table = Table.read(path)
-    if (index := _find(table, column, _DEMAND_NAMES)) is not None:
+    times = np.sort(table.times)
+    gaps = np.diff(times)
+    # Requests do not come like clockwork.
+    regular = not len(gaps) or np.isclose(gaps, np.median(gaps), rtol=0.05).mean() > 0.5
+    if (index := _find(table, column, _DEMAND_NAMES, "--demand-column", any_name=bool(regular))) is not None:
         trace = _resampled(path.name, table, _within(table, index, 0.0, 1e15, "a count or a rate"))
+    elif regular:
+        raise _no_column(table, "--demand-column")
     else:
-        times = np.sort(table.times)
-        gaps = np.diff(times)
-        if not len(gaps) or np.isclose(gaps, np.median(gaps), rtol=0.05).mean() > 0.9:
-            raise _no_column(table, "--demand-column")  # Requests do not come like clockwork.
         _check_length(table, (times[-1] - times[0]) / _MINUTE)
         counts = np.bincount(((times - times[0]) // _MINUTE).astype(np.int64)).astype(np.float64)
         trace = Trace(path.name, counts[:-1] if len(counts) > 1 else counts, _MINUTE, float(times[0]))
@@ -46,7 +50,10 @@ def read_demand(path: Path, column: str | None = None) -> Trace:
     return replace(trace, values=trace.values / trace.values.mean())
 
 
-def _find(table: Table, wanted: str | None, usual: re.Pattern[str]) -> int | None:
+def _find(
+    table: Table, wanted: str | None, usual: re.Pattern[str], flag: str, any_name: bool = True
+) -> int | None:
+    """With `any_name`, a lone column will do whatever it is called."""
     names = [name.lower() for name in table.header]
     if wanted is not None:
         if wanted.strip().lower() not in names:
@@ -55,8 +62,10 @@ def _find(table: Table, wanted: str | None, usual: re.Pattern[str]) -> int | Non
             )
         return names.index(wanted.strip().lower())
     others = [i for i, name in enumerate(names) if name and i != table.clock and not name.startswith("date")]
-    named = [i for i in others if usual.match(names[i])]
-    return named[0] if named else others[0] if len(others) == 1 else None
+    named = [i for i in others if usual.match(names[i]) and not _OTHER_MEASURES.search(names[i])]
+    if len(named) > 1:
+        raise _no_column(table, flag)
+    return named[0] if named else others[0] if len(others) == 1 and any_name else None
 
 
 def _no_column(table: Table, flag: str) -> InputError:

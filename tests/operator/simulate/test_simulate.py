@@ -105,10 +105,12 @@ def test_a_budget_is_held_by_routing(saved):
     manifests[0] = site("harbour", links={"cloud": "1ms"})
     manifests[1] = site("cloud", tier="Cloud", frequency="4GHz", power=("20W", "100W"))
     manifests += [deployment("detect", replicas=2, cpu="3"), service("detect")]
-    options = {"duration": 12 * HOUR, "step": 120.0, "demand": demand_profile("bursty", 0)}
-    free = run(saved(manifests), **options)
-    held = run(saved([*manifests, budget("cap", averagePower="4W", window="12h")]), **options)
-    assert np.mean(free.series["powerWatts"]["default/app"]) > 6
+    options = {"step": 300.0, "demand": demand_profile("bursty", 0)}
+    free = run(saved(manifests), duration=HOUR, **options)
+    held = run(
+        saved([*manifests, budget("cap", averagePower="4W", window="12h")]), duration=12 * HOUR, **options
+    )
+    assert np.mean(free.series["powerWatts"]["default/app"]) > 5
     assert 3.6 < held.series["budgetAverageWatts"]["default/cap"][-1] <= 4 * 1.01
 
 

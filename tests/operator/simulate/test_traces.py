@@ -39,6 +39,8 @@ def test_a_trace_repeats_both_ways():
         + "2025-06-01T11:00,200\n2025-06-01T12:00,300.5\n",
         "time,ghi\n" + "\n".join(CLEAN.split("\n")[:0:-1]),
         "Date,Time,Temp,GHI (W/m^2)\n6/1/25,10:00 AM,9,100.5\n6/1/25,11:00 AM,9,200\n6/1/25,12:00 PM,9,3e2\n",
+        CLEAN.replace("ghi\n", "ghi\n,W/m2\n"),
+        "time,Global [kWh/m^2],Global [W/m^2]\n10:00,1,100.5\n11:00,2,200\n12:00,3,300\n",
         "t,sun\n1748772000,100.5\n1748775600,200\n1748779200,300\n",
     ],
 )
@@ -58,7 +60,7 @@ def test_demand_is_a_shape_from_counts_or_from_a_log(saved):
     counts = read_demand(saved("timestamp,value\n2025-06-01 00:00,10\n2025-06-01 00:05,30\n"))
     assert counts.values.tolist() == [0.5, 1.5]
     times = ("00:00.5", "00:03", "00:47", "01:10", "02:01")
-    log = read_demand(saved("when,in,out\n" + "".join(f"2025-06-01 09:{time},1,2\n" for time in times)))
+    log = read_demand(saved("when,bytes\n" + "".join(f"2025-06-01 09:{time},7\n" for time in times)))
     assert log.values.tolist() == [1.5, 0.5]
 
 
@@ -75,6 +77,7 @@ def test_demand_is_a_shape_from_counts_or_from_a_log(saved):
         (CLEAN.replace("01T12", "41T12"), "line 4: .* is not a time"),
         ("time,ghi\n12:00,1\n11:00,2\n", "line 3: .* sort the rows"),
         ("time,a,b\n11:00,1,1\n12:00,2,2\n", "--solar-column with one of: time, a, b"),
+        ("time,ghi,poa\n11:00,1,1\n12:00,2,2\n", "--solar-column"),
         ("time,ghi\n11:00,1\n", "two times"),
         ("time,ghi\n11:00:00.001,1\n11:00:00.002,1\n11:00:00.003,1\n16:00,1\n", "span more than"),
     ],
