@@ -102,6 +102,7 @@ def test_a_running_app_is_drafted_from_its_traffic_recommended_on_and_explained(
 
     cluster.kubectl("apply", "-f", "-", stdin=drafted)
     assert wait_for_condition(cluster, "appgraph", "shop", "Placed")["reason"] == "Recommended"
+    assert field(cluster, "appgraph", "shop", "status.predictedLatency")
     assert field(cluster, "deployment", "web", "metadata.generation") == 1
     explained = json.loads(edgeplace("explain", "shop", *here, *metrics, "-o", "json").stdout)
     assert [service["nodes"] for service in explained["services"]] == [["ridge-1"], ["ridge-1"]]
