@@ -1,7 +1,7 @@
 """Lyapunov-HS and its imitation against the paper's baselines: the sweep of V, and 5 to 30 factories."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
 
@@ -67,6 +67,8 @@ def reproduce(run: Run) -> Report:
     ]
     shown = run.map(partial(simulate, None, collect=True), experts, "Collecting examples")
     model = train([each for outcome in shown for each in outcome.examples], np.random.default_rng(run.seed))
+    # The paper's imitation has nothing to fall back on, so it must answer however strange the slot.
+    model = replace(model, lowest=model.lowest - np.inf, highest=model.highest + np.inf)
 
     swept = [*product(QUEUED, WEIGHTS), *product(RULES, [0.0])]
     sweep = _measure(
