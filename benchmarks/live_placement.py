@@ -75,7 +75,7 @@ def _cells(outcomes: Sequence[tuple[Cost, Cost] | None]) -> list[str]:
     metavar="MANIFESTS CALLS",
     help="Add Online Boutique: its kubernetes-manifests.yaml, and a CSV of app,caller,callee.",
 )
-@click.option("--trials", type=click.IntRange(1), default=4, show_default=True, help="Each on a new cluster.")
+@click.option("--trials", type=click.IntRange(1), default=3, show_default=True, help="Each on a new cluster.")
 @click.option("--sites", type=click.IntRange(3), default=5, show_default=True, help="Edge sites of 4 nodes.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def main(quick: bool, boutique_files: tuple[Path, Path] | None, trials: int, sites: int, seed: int) -> None:

@@ -30,12 +30,12 @@ from edgeplace.sandbox.manifest import ZONE, Manifest, is_true
 from edgeplace.sandbox.readback import Weights, landings, locality_weights
 from edgeplace_solvers.routing.solve import warm_up
 
-CYCLES = "100M"
-"""50 ms at 2 GHz, so that a pod of two cores serves 40 requests a second."""
-DEMAND = {f"site-{share}": 9.0 * share for share in (1, 2, 3, 4)}
+CYCLES = "400M"
+"""200 ms at 2 GHz, well above a busy machine's jitter. A pod of two cores serves 10 requests a second."""
+DEMAND = {f"site-{share}": 2.25 * share for share in (1, 2, 3, 4)}
 """The busiest site is at 90% of its own capacity: serving locally is slow, as in the paper, but stable."""
-DELAYS = (1, 10, 25)
-"""One-way milliseconds between any two sites. The paper gives none."""
+DELAYS = (4, 40, 100)
+"""One-way milliseconds between any two sites, which the paper omits. A round trip is 4-100% of the work."""
 
 STEERED = ("auto", "lyapunov-hs")
 _LOCALITIES = [f"{REGION_NAME}/{site}/*" for site in DEMAND]
@@ -109,7 +109,7 @@ def trial(sandbox: Sandbox, delay: int, window: int, seconds: int, seed: int) ->
             name: stack.enter_context(sandbox.load(name, DEMAND, seconds=3600, seed=seed))
             for name in POLICIES
         }
-        loads[_IDLE] = stack.enter_context(sandbox.load(_IDLE, {"site-1": 5}, seconds=3600))
+        loads[_IDLE] = stack.enter_context(sandbox.load(_IDLE, {"site-1": 2}, seconds=3600))
         time.sleep(window + interval)
         for load in loads.values():
             load.take()
