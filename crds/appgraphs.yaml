@@ -384,7 +384,7 @@ spec:
               message: 'only a Pipeline has sinks: in Calls, responses return to the source'
               rule: self.pattern == 'Pipeline' || size(self.sinks) == 0
           status:
-            description: 'The plan in force. Conditions: Ready, Placed, Routed, DeadlineMet, MetricsFresh.'
+            description: 'The plan in force. Conditions: Ready, Placed, Routed, DeadlineMet, MetricsFresh, Powered.'
             properties:
               observedGeneration:
                 type: integer

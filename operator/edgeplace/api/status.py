@@ -122,7 +122,7 @@ class Takeover(Report):
 
 
 class AppGraphStatus(Status):
-    """The plan in force. Conditions: Ready, Placed, Routed, DeadlineMet, MetricsFresh."""
+    """The plan in force. Conditions: Ready, Placed, Routed, DeadlineMet, MetricsFresh, Powered."""
 
     services: tuple[ServiceStatus, ...] = ()
     """Where each service runs, and why."""

@@ -164,7 +164,7 @@ def _claims(means: dict[str, dict[str, float]]) -> tuple[Claim, ...]:
             "With no scheduling, under half are processed, and scaling alone does much better",
             "Fig. 15",
             f"{processed[NONE]:.0f}%, and {processed[SCALING]:.0f}%",
-            Verdict.of(processed[NONE] < 50, processed[SCALING] > 1.1 * processed[NONE]),
+            Verdict.of(processed[NONE] < 50, processed[SCALING] > 1.25 * processed[NONE]),
         ),
         Claim(
             "DSO keeps to the deadline",

@@ -33,9 +33,12 @@ class Offloading:
         self._away = {i for i, record in records.items() if is_away(app, record, self._basis[i])}
         self.records = dict(records)
         self.choice = choice
-        self.stranded: list[int] = []
+        leavers = [i for i in range(len(app.members)) if self._low_sites(i)]
+        # While the solver works, the last word on who cannot leave stands.
+        before = app.graph.status.online.stranded if app.graph.status.online else ()
+        self.stranded = [i for i in leavers if app.members[i].name in before]
         try:
-            if leavers := [i for i in range(len(app.members)) if self._low_sites(i)]:
+            if leavers:
                 self._evacuate(leavers)
             if (self._away or isinstance(policy, Dso)) and self.choice is choice and self._at_rest():
                 self._improve()
