@@ -2,6 +2,7 @@
 
 import random
 
+from edgeplace.decide.app.members import workload_refs
 from edgeplace.snapshot.cluster import Snapshot
 from tests.support.cluster import wait_for
 from tests.support.manifests import chain, deployment, node, site
@@ -149,14 +150,16 @@ def test_no_plan_leaves_a_pod_pending(cluster, operator):
             name: v for name, v in verdicts.items() if v is None or v.reason not in ("Placed", "Unplaceable")
         }
         assert not busy
-        return True
+        return [app for app in apps if verdicts[app.name].reason == "Placed"]
 
-    wait_for(settled, timeout=600, interval=3)
+    placed = wait_for(settled, timeout=600, interval=3)
     listed = [item | {"kind": kind} for kind in ("Deployment", "Pod") for item in cluster.items(kind)]
     snapshot = Snapshot.of(listed)
-    pinned = [workload for workload in snapshot.workloads.values() if workload.pin]
-    assert len(pinned) >= 200
-    for workload in pinned:
+    planned = [snapshot.workloads[ref] for app in placed for ref in workload_refs(app)]
+    assert len(planned) >= 200
+    # Some stay unpinned where they are, for want of room to roll.
+    assert sum(workload.pin is not None for workload in planned) > len(planned) / 2
+    for workload in planned:
         pods = [pod for pod in snapshot.pods_by_workload[workload.ref] if pod.deleted is None]
-        assert len(pods) == workload.replicas, workload.name
-        assert all(pod.ready and pod.node in workload.pin.nodes for pod in pods), workload.name
+        assert [pod.ready for pod in pods] == [True] * workload.replicas, workload.name
+        assert not workload.pin or {pod.node for pod in pods} <= set(workload.pin.nodes), workload.name

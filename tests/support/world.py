@@ -78,9 +78,9 @@ class World:
     def snapshot(self):
         return Snapshot.of(self.objects.values(), self.readings, self.now)
 
-    def step(self):
+    def step(self, solver=solve_now):
         """One pass, with its writes made. Returns those that were not to edgeplace's own resources."""
-        self.plan = decide(self.snapshot(), self.settings, solve_now)
+        self.plan = decide(self.snapshot(), self.settings, solver)
         self.writes = [write for sequence in self.plan.sequences() for write in sequence]
         for write in self.writes:
             if write.action == "create":

@@ -18,7 +18,9 @@ from edgeplace_solvers.placement.problem import Cost, NoPlacementError
 def placed(app: App, choice: Choice, progress: Sequence[Progress]) -> Verdict:
     if choice.failure:
         return Verdict(False, "Unplaceable", why_unplaceable(app, choice.failure))
-    if not app.graph.enforced and (choice.target is not None or app.planned_before):
+    if choice.waiting and (before := app.graph.status.condition("Placed")) and before.reason == "Unplaceable":
+        return Verdict(False, before.reason, before.message)
+    if not app.graph.enforced and (choice.target or app.planned_before):
         return Verdict(True, "Recommended", "Recommend mode changes nothing")
     pairs = list(zip(app.members, progress, strict=True))
     if contest := next((member.hold for member in app.members if member.contested), None):

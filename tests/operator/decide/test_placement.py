@@ -260,18 +260,27 @@ def test_the_older_of_two_apps_keeps_a_workload():
     assert world.condition("Ready", "again").reason == "WorkloadConflict"
 
 
-def test_a_pin_that_strands_pods_is_lifted_when_there_is_no_plan():
+def test_a_service_with_nowhere_to_go_is_unpinned_and_keeps_no_other_on_the_lost_node():
     world = two_sites("web", "db", enforcement="Strict")
     world.settle()
-    world.patch(
-        "Deployment",
-        "db",
-        {"spec": {"template": {"spec": {"nodeSelector": {"kubernetes.io/hostname": "harbour-1"}}}}},
-    )
+    tied = {"nodeSelector": {"kubernetes.io/hostname": "harbour-1"}}
+    world.patch("Deployment", "db", {"spec": {"template": {"spec": tied}}})
     world.patch("Node", "harbour-1", NOT_READY)
-    world.step()
-    assert world.condition("Placed").reason == "Unplaceable"
-    assert "affinity" not in world.spec("Deployment", "web")["template"]["spec"]
+    assert world.settle() == [("web", "ridge-1")]
+    assert "(db)" in world.condition("Placed").message
+    assert "affinity" not in world.spec("Deployment", "db")["template"]["spec"]
+
+
+@pytest.mark.parametrize("mode", ["Enforce", "Recommend"])
+def test_a_verdict_stands_while_the_solver_thinks_again(mode):
+    world = two_sites()
+    world.add(deployment("web", memory="1Ti"))
+    world.patch("AppGraph", "app", {"spec": {"mode": mode}})
+    world.step(solver=lambda _: None)
+    assert world.condition("Ready").reason == "Moving"
+    world.settle()
+    world.step(solver=lambda _: None)
+    assert (world.condition("Ready").reason, world.writes) == ("Unplaceable", [])
 
 
 def test_allow_cloud_false_holds_for_standbys_and_when_nothing_else_is_left():

@@ -98,7 +98,7 @@ def _placements_choice(app: App, policy: Policy, records: Mapping[int, Offload])
         elif member.status.nodes and (records or on_battery or late or not all(usable)):
             bounds[i] = _spent(app, policy, held[i])
     choice = choose(_excluding(app, bounds))
-    if choice.failure and choice.target is None and any(bounds):
+    if choice.failure and (choice.target is None or choice.abandoned) and any(bounds):
         return choose(app)  # A low battery is better than nowhere.
     if choice.cause != "BetterPlacement" or not choice.target or not app.context.snapshot.readings.enabled:
         return choice

@@ -32,6 +32,10 @@ class Choice:
     """The services that cannot stay where they are."""
     placement: Placement | None = None
     failure: NoPlacementError | None = None
+    abandoned: frozenset[int] = frozenset()
+    """With a `failure`, the services that cannot stay and have nowhere to go."""
+    waiting: bool = False
+    """The solver has yet to answer, so its last word stands."""
     recheck: float | None = None
     """Seconds after which the choice may differ though nothing has happened."""
 
@@ -110,7 +114,7 @@ def _must_place(app: App, loose: Collection[int], urgent: frozenset[int]) -> Cho
     repair = None
     if settled:
         if (answer := ask(app, "repair", keeping(problem, settled), priority)) is None:
-            return Choice(None, urgent=urgent)
+            return Choice(None, urgent=urgent, waiting=True)
         repair = answer.placement
 
     def on_time(placement: Placement | None) -> bool:
@@ -118,17 +122,39 @@ def _must_place(app: App, loose: Collection[int], urgent: frozenset[int]) -> Cho
 
     if not on_time(repair):
         if (answer := ask(app, "best", problem, priority)) is None:
-            return Choice(None, urgent=urgent)
+            return Choice(None, urgent=urgent, waiting=True)
         if answer.placement and (repair is None or on_time(answer.placement)):
             return Choice(
                 answer.placement.assignment, _cause(app, urgent), _found_by(app), urgent, answer.placement
             )
         if repair is None:
-            return Choice(None, urgent=urgent, failure=answer.failure)
+            return _salvage(app, settled, urgent, answer.failure)
     assert repair is not None
     return Choice(
         repair.assignment, _cause(app, urgent), "the best place that moves no other service", urgent
     )
+
+
+def _salvage(
+    app: App, settled: Collection[int], urgent: frozenset[int], failure: NoPlacementError | None
+) -> Choice:
+    """Rescue the services that can be. One whose volume went with its node must not keep the rest there."""
+    abandoned: set[int] = set()
+    blamed = failure.service if failure else None
+    while blamed in urgent - abandoned and blamed is not None and app.problem.services[blamed].current:
+        abandoned.add(blamed)
+        if abandoned == urgent:
+            break
+        problem = keeping(app.problem, {*settled, *abandoned})
+        if (answer := ask(app, f"salvage {len(abandoned)}", problem, Priority.URGENT)) is None:
+            return Choice(None, urgent=urgent, waiting=True)
+        if answer.placement:
+            target, rescued = answer.placement.assignment, urgent - abandoned
+            return Choice(
+                target, _cause(app, rescued), urgent=rescued, failure=failure, abandoned=frozenset(abandoned)
+            )
+        blamed = answer.failure.service if answer.failure else None
+    return Choice(None, urgent=urgent, failure=failure, abandoned=urgent)
 
 
 def _cause(app: App, urgent: Collection[int]) -> str:
@@ -150,7 +176,7 @@ def _consider(app: App, held: Assignment, misfit: bool) -> Choice:
     problem, members = app.problem, app.members
     resting = [i for i, member in enumerate(members) if member.backing_off]
     if (answer := ask(app, "best", keeping(problem, resting))) is None:
-        return Choice(held)
+        return Choice(held, waiting=True)
     if (best := answer.placement) is None:
         return Choice(held, failure=answer.failure if misfit else None)
 

@@ -58,8 +58,7 @@ class Rollout:
         if not self.app.graph.enforced:
             return
         for i, member in enumerate(members):
-            hopeless = self.choice.failure is not None and i in self.choice.urgent
-            if (member.hold or hopeless) and self._pin_strands(member):
+            if (member.hold or i in self.choice.abandoned) and self._pin_strands(member):
                 self._unpin(i)
             elif not member.hold and (undo := rollback(self.app, member)):
                 self._roll_back(i, undo)
@@ -69,6 +68,7 @@ class Rollout:
     def _advance(self) -> None:
         members, urgent = self.app.members, self.choice.urgent
         free = [i for i, member in enumerate(members) if not member.hold and self.progress[i].note is None]
+        free = [i for i in free if i not in self.choice.abandoned]
         movers = {i: self.progress[i].nodes for i in free if self._displaced(i)}
         steps = sequence(self.app, movers, urgent) if movers else []
         if steps is None:
