@@ -52,7 +52,7 @@ def _overview(document: Json) -> Iterator[tuple[str, str]]:
     if current := document["currentLatencySeconds"]:
         yield (
             "as it runs now",
-            f"{_time(current)} by the same model; the plan is {latency / current - 1:+.0%} on that",
+            f"{_time(current)} by the same model, which the plan changes by {latency / current - 1:+.0%}",
         )
     if observed := document["observedLatencySeconds"]:
         modelled = current or latency
