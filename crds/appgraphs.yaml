@@ -93,7 +93,8 @@ spec:
                       pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
                       type: string
                     site:
-                      description: An EdgeSite or a zone. `default` is the site of the nodes that have no zone.
+                      description: An EdgeSite or a zone. `default` is the nodes with no zone, or else a place outside
+                        every site.
                       maxLength: 63
                       pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
                       type: string

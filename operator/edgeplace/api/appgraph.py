@@ -25,7 +25,7 @@ class Source(Spec):
     name: Name
     """Its name in flows."""
     site: Name = DEFAULT_SITE
-    """An EdgeSite or a zone. `default` is the site of the nodes that have no zone."""
+    """An EdgeSite or a zone. `default` is the nodes with no zone, or else a place outside every site."""
     rate: Annotated[float, Field(ge=0, le=1e9)] | None = None
     """Requests per second, used until Prometheus has a rate. Default: 1."""
 
