@@ -30,7 +30,7 @@ NEED = IDLE + 24 * 155e6 / 2e9 * 7
 
 
 def panel_for(sun: Trace, idle_cover: float) -> float:
-    weeks = sun.means(np.arange(53) * 7 * DAY)
+    weeks = sun.means(np.arange(53, dtype=np.float64) * 7 * DAY)
     return float(1000 * max(NEED / sun.values.mean(), idle_cover * IDLE / weeks.min()))
 
 

@@ -16,6 +16,8 @@ from edgeplace.simulate.traces import Trace, demand_profile
 from tests.support.energy import solar_harbour
 from tests.support.manifests import app, budget, deployment, flow, node, service, site
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[3] / "examples"
 HOUR = 3600.0
 NIGHT, STEADY = Trace("night", np.zeros(1), 600.0), demand_profile("constant", 0)
@@ -97,7 +99,6 @@ def test_an_empty_battery_darkens_its_site_unless_work_leaves_in_time(saved):
     assert 0 == none.cost < dso.cost < 0.75 * 0.05
 
 
-@pytest.mark.slow
 def test_a_budget_is_held_by_routing(saved):
     """The cloud is quicker, but all requests there would draw 10 W, and all at the harbour 1.5 W."""
     detect = {"name": "detect", "cycles": "20M", "sites": 2, "route": {}}
@@ -114,7 +115,6 @@ def test_a_budget_is_held_by_routing(saved):
     assert 3.6 < held.series["budgetAverageWatts"]["default/cap"][-1] <= 4 * 1.01
 
 
-@pytest.mark.slow
 def test_the_example_day():
     result = cli("-f", EXAMPLES / "solar-video.yaml", "--duration", "12h", "-o", "json")
     runs = {entry["policy"]: entry for entry in json.loads(result.stdout)["policies"]}
