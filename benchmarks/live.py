@@ -1,6 +1,7 @@
 """What the benchmarks on the sandbox share: manifests, a private sandbox, operators, and waiting."""
 
 import os
+import signal
 import socket
 import tempfile
 import time
@@ -55,6 +56,7 @@ def service(name: str, namespace: str = "") -> Manifest:
 
 @contextmanager
 def private_sandbox() -> Iterator[Sandbox]:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it cleans up, as Ctrl-C does.
     with (
         tempfile.TemporaryDirectory(prefix="edgeplace-benchmark-") as folder,
         Sandbox.start(Path(folder), empty=True) as sandbox,
