@@ -49,7 +49,8 @@ def test_fifty_kills_change_neither_the_outcome_nor_the_restoration(cluster, ope
     graph["spec"]["services"] += [{"name": "db"}, {"name": "cache"}]
     graph["spec"]["flows"] += [flow("web", "db"), flow("db", "cache", "1M")]
     owned = [web, deployment("db"), deployment("cache"), destination_rule("mine", host="web")]
-    cluster.apply(three_nodes(), owned, web_service, budget("cap", averagePower="0.01W", window="1000h"))
+    # Without ridge-2, which is as good as ridge-1, only one outcome is right.
+    cluster.apply(three_nodes()[:-1], owned, web_service, budget("cap", averagePower="0.01W", window="1000h"))
 
     def state():
         return [users_part(cluster.get(item["kind"], item["metadata"]["name"])) for item in owned]

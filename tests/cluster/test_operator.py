@@ -110,12 +110,13 @@ def test_requests_follow_the_weights_and_none_fails(cluster, operator, mechanism
     wait_for(lambda: weights(cluster).get("ridge", 0) > 30)
     running.stop()  # So that the weights stand still while they are compared.
     cluster.sync_mesh()
-    changing = load.take()
-    wait_for(lambda: load.report().requests > 400)
-    settled = load.stop()
-    share = 100 * settled.served["ridge"] / settled.requests
-    assert share == pytest.approx(weights(cluster)["ridge"], abs=10)
-    assert changing.failures == settled.failures == 0
+    before = load.take().requests
+    wait_for(lambda: load.report().requests > before + 400)
+    assert load.stop().failures == 0
+    settled = load.take()
+    assert 100 * settled.served["ridge"] / settled.requests == pytest.approx(
+        weights(cluster)["ridge"], abs=10
+    )
     assert field(cluster, "appgraph", "app", "status.observedLatency")
 
 

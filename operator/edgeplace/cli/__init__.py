@@ -1,6 +1,8 @@
 """The `edgeplace` command. Each subcommand is the `command` of its own module, imported when asked for."""
 
 import importlib
+import io
+import sys
 from typing import Any
 
 import click
@@ -48,3 +50,6 @@ class _LazyGroup(click.Group):
 @click.version_option(package_name="edgeplace")
 def main() -> None:
     """Place services and route requests across edge sites, for latency and energy."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Names are users' text, which the terminal's encoding may lack.
+        sys.stdout.reconfigure(errors="backslashreplace")

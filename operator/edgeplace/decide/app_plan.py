@@ -72,18 +72,9 @@ def plan_app(
 ) -> AppPlan:
     """`marked` are the objects that carry the app's record. `price` is None if no budget covers it."""
     if graph.deleted is not None:
-        undo = release(marked, context.now)
-        last = finalizer_writes(graph, wanted=False) if undo.done else []
-        # The finalizer may only go if every restoration before it has succeeded.
-        return AppPlan(
-            graph, graph.status, (*(replace(w, gate=True) for w in undo.writes), *last), _SETTLING_REVIEW
-        )
+        return _plan_deletion(graph, marked, context.now)
     if problems := graph.problems or tuple(reference_problems(graph, context)):
-        conditions = conditions_of(graph, dict.fromkeys(("Ready", "Placed"), refusal(problems)), context.now)
-        status = graph.status.model_copy(
-            update={"conditions": conditions, "observed_generation": graph.generation}
-        )
-        return AppPlan(graph, status, tuple(status_writes(graph, status)), problems=problems)
+        return _plan_refusal(graph, problems, context.now)
 
     takeovers = Takeovers(graph, context.now)
     members = bind(graph, takeovers, context)
@@ -150,6 +141,23 @@ def plan_app(
         waits.append(_SETTLING_REVIEW)
     draw = draw_of(app, decision.cost, weights) if decision and price is not None else None
     return AppPlan(graph, status, tuple(writes), min(waits), decision=decision, draw=draw)
+
+
+def _plan_deletion(graph: AppGraph, marked: Collection[IstioObject | Workload], now: float) -> AppPlan:
+    undo = release(marked, now)
+    # The finalizer may only go if every restoration before it has succeeded.
+    writes = [replace(write, gate=True) for write in undo.writes]
+    writes += finalizer_writes(graph, wanted=False) if undo.done else []
+    return AppPlan(graph, graph.status, tuple(writes), _SETTLING_REVIEW)
+
+
+def _plan_refusal(graph: AppGraph, problems: tuple[Problem, ...], now: float) -> AppPlan:
+    """It says what is wrong, and leaves all that was written before as it is."""
+    conditions = conditions_of(graph, dict.fromkeys(("Ready", "Placed"), refusal(problems)), now)
+    status = graph.status.model_copy(
+        update={"conditions": conditions, "observed_generation": graph.generation}
+    )
+    return AppPlan(graph, status, tuple(status_writes(graph, status)), problems=problems)
 
 
 def _landings(app: App, progress: Sequence[Progress]) -> dict[str, set[str]]:

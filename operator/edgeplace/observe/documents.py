@@ -12,6 +12,12 @@ from edgeplace.errors import InputError
 MAX_DEPTH = 100
 MAX_ALIASED_VALUES = 1_000_000
 
+_HINTS = {
+    "\t": "indent with spaces, not tabs",
+    "\xa0": "remove the no-break space",
+    "```": "remove the Markdown fence",
+}
+
 _Base = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -33,9 +39,8 @@ def parse_documents(text: str, label: str) -> list[Any]:
         return [_without_nulls(document) for document in documents if document is not None]
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        here = "".join(text.split("\n")[line : line + 1])
-        hint = "; indent with spaces, not tabs" if "\t" in here else ""
-        hint += "; it has a no-break space" if "\xa0" in here else ""
+        here = "".join(text.split("\n")[max(line - 1, 0) : line + 1])
+        hint = "".join(f"; {advice}" for culprit, advice in _HINTS.items() if culprit in here)
         raise InputError(f"{label}, line {line + 1}: {error.problem}{hint}") from None
     except RecursionError:
         raise InputError(f"{label}: values are nested more than {MAX_DEPTH} deep") from None

@@ -174,6 +174,14 @@ def test_an_unreachable_site_is_named_and_other_apps_are_still_planned():
     assert [app["name"] for app in json.loads(result.stdout)["apps"]] == ["watch"]
 
 
+def test_a_name_that_the_terminal_cannot_show_is_escaped():
+    manifests = HARBOUR.replace("name: harbour-1", "name: Пезу").encode()
+    result = CliRunner(charset="ascii").invoke(
+        main, ["plan", "-f", "-"], input=manifests, catch_exceptions=False
+    )
+    assert "\\u041f" in result.stdout
+
+
 def test_a_folder_is_read_whole(tmp_path):
     for number, item in enumerate(OBJECTS):
         (tmp_path / f"{number}.{'json' if number % 2 else 'YML'}").write_text(json.dumps(item))
@@ -194,6 +202,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for 
         ("[" * 100_000, "nest"),
         ("# café\n".encode("cp1252"), "save the file as UTF-8"),
         ("", "there is no AppGraph"),
+        ("```yaml\nkind: Node", "Markdown fence"),
         ("hello", "expected a Kubernetes object"),
     ],
     ids=lambda value: str(value)[:20],

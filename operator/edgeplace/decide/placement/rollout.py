@@ -67,8 +67,8 @@ class Rollout:
 
     def _advance(self) -> None:
         members, urgent = self.app.members, self.choice.urgent
-        free = [i for i, member in enumerate(members) if not member.hold and self.progress[i].note is None]
-        free = [i for i in free if i not in self.choice.abandoned]
+        dealt_with = {i for i, step in enumerate(self.progress) if step.note} | self.choice.abandoned
+        free = [i for i, member in enumerate(members) if not member.hold and i not in dealt_with]
         movers = {i: self.progress[i].nodes for i in free if self._displaced(i)}
         steps = sequence(self.app, movers, urgent) if movers else []
         if steps is None:

@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from edgeplace.decide.app.bound import App
 from edgeplace.decide.app.members import Member
 from edgeplace.decide.conditions import Verdict
+from edgeplace.decide.routing.distribute import OUTLIER_DETECTION, distribute
 from edgeplace.decide.routing.edits import edit, locality_setting, trail, users_spec, with_setting
 from edgeplace.decide.routing.hosts import Host
 from edgeplace.decide.routing.localities import Locality, localities
@@ -19,16 +21,7 @@ from edgeplace.decide.routing.subsets import (
 from edgeplace.decide.routing.weights import Table
 from edgeplace.decide.writes import Write
 from edgeplace.snapshot.base import Json, Key
-from edgeplace.snapshot.istio import RoutingRecord
-
-# Ready but unreachable pods are only avoided with outlier detection, and Envoy's default share of 10% would
-# eject none from a small pool.
-_OUTLIER_DETECTION = {
-    "consecutive5xxErrors": 5,
-    "interval": "10s",
-    "baseEjectionTime": "30s",
-    "maxEjectionPercent": 50,
-}
+from edgeplace.snapshot.istio import IstioObject, RoutingRecord
 
 
 @dataclass
@@ -55,119 +48,134 @@ def carry(
     """`landings` are the sites where a service's pods may turn up; `moving` are the services on the move."""
     plan = MeshPlan()
     routed = [(member, name) for member in app.members if (name := member.spec.routed_service)]
-    if routed and not app.context.snapshot.has_istio:
+    if not routed:
+        return plan
+    if not app.context.snapshot.has_istio:
         plan.obstacles.append(Verdict(False, "IstioMissing", "the cluster has no Istio CRDs: install Istio"))
-    elif routed:
-        places, faults = localities(app.context.topology)
-        for member, name in routed:
-            host = Host(Key(app.graph.namespace, name), app.context)
-            # An origin with no nodes has no proxy to configure.
-            table = {o: row for o, row in tables.get(member.name, {}).items() if o in places or o in faults}
-            sites = {*table, *(site for row in table.values() for site in row)}
-            if fault := next((faults[site] for site in sorted(sites) if site in faults), None):
-                plan.obstacles.append(Verdict(False, "NoLocality", fault))
-            elif obstacle := _carry_one(
-                app, member, host, table, landings[member.name], member.name in moving, places, plan
-            ):
-                plan.obstacles.append(obstacle)
+        return plan
+    places, faults = localities(app.context.topology)
+    for member, name in routed:
+        # An origin with no nodes has no proxy to configure.
+        table = {o: row for o, row in tables.get(member.name, {}).items() if o in places or o in faults}
+        route = _Route(app, member, Host(Key(app.graph.namespace, name), app.context), table, places)
+        if obstacle := route.obstacle(faults):
+            plan.obstacles.append(obstacle)
+        elif route.mechanism == "Locality":
+            route.by_locality(plan, landings[member.name])
+        else:
+            route.by_subsets(plan, member.name in moving)
     return plan
 
 
-def _carry_one(
-    app: App,
-    member: Member,
-    host: Host,
-    table: Table,
-    landings: Collection[str],
-    moving: bool,
-    places: Mapping[str, Locality],
-    plan: MeshPlan,
-) -> Verdict | None:
-    snapshot, now, policy = app.context.snapshot, app.context.now, app.graph.spec.routing
-    # Files need not hold Services at all. A cluster must.
-    if host.service not in snapshot.services and (app.graph.uid or snapshot.services):
-        field = f"spec.services[{app.members.index(member)}].route.service"
-        return Verdict(False, "ServiceNotFound", f"{field}: there is no Service {host.service}")
+@dataclass(frozen=True, eq=False)
+class _Route:
+    """One routed Service."""
 
-    users = host.users_rules[0] if host.users_rules else None
-    key = users.key if users else host.own_key
-    live = snapshot.destination_rules.get(key)
-    spec = users_spec(users) if users else _new_rule(host, policy.mechanism)
-    if obstacle := host.obstacle(app.graph.name, policy.mechanism, spec):
-        return obstacle
-    if not table:
-        # With nowhere to send requests, stale weights could only keep them from the first pod to return.
-        return Verdict(False, "NoReadyPods", f"{member.name} has no ready pod that its callers can reach")
+    app: App
+    member: Member
+    host: Host
+    table: Table
+    places: Mapping[str, Locality]
 
-    before = live.record if live and live.record else RoutingRecord(app=app.graph.name)
-    intact = bool(live and live.record and before.written in (None, locality_setting(live.spec)))
-    if users and not intact:
-        if contest := app.takeovers.contested(users.kind, users):
+    @property
+    def mechanism(self) -> str:
+        return self.app.graph.spec.routing.mechanism
+
+    def obstacle(self, locality_faults: Mapping[str, str]) -> Verdict | None:
+        app, host, snapshot = self.app, self.host, self.app.context.snapshot
+        if unplaced := sorted({*self.table, *self._destinations} & locality_faults.keys()):
+            return Verdict(False, "NoLocality", locality_faults[unplaced[0]])
+        # Files need not hold Services at all. A cluster must.
+        if host.service not in snapshot.services and (app.graph.uid or snapshot.services):
+            place = f"spec.services[{app.members.index(self.member)}].route.service"
+            return Verdict(False, "ServiceNotFound", f"{place}: there is no Service {host.service}")
+        if trap := host.obstacle(app.graph.name, self.mechanism, self._base):
+            return trap
+        if not self.table:
+            # With nowhere to send requests, stale weights could only keep them from the first pod to return.
+            return Verdict(
+                False, "NoReadyPods", f"{self.member.name} has no ready pod that its callers can reach"
+            )
+        if self._to_take_over and (contest := app.takeovers.contested("DestinationRule", self._to_take_over)):
             return Verdict(False, "Conflict", contest)
-        app.takeovers.note(users.kind, users)
+        return None
 
-    original, setting, wanted = trail(spec) if users else {}, None, {}
-    if policy.mechanism == "Locality":
-        setting = _distribute(table, [site for site in sorted(landings) if site in places], places)
-        spec = with_setting(spec, setting)
-    else:
-        serving = {app.context.topology.site_names[s] for s in app.context.topology.sites_of(member.serving)}
-        sites = {*serving, *(site for row in table.values() for site in row)} & places.keys()
-        wanted = {subset_name(site): places[site].labels for site in sites}
+    def by_locality(self, plan: MeshPlan, landings: Collection[str]) -> None:
+        listed = [site for site in sorted(landings) if site in self.places]
+        self._write_rule(plan, distribute(self.table, listed, self.places), {})
 
-    routes = snapshot.virtual_services.get(host.own_key)
-    subsets, retired_at = reconcile_subsets(before, wanted, subsets_in_use(routes), now)
-    labels = {s.get("name"): s.get("labels", {}) for s in (live.subsets if live else ())} | wanted
-    if subsets:
-        ours = [{"name": name, "labels": labels.get(name, {})} for name in sorted(subsets)]
-        spec = spec | {"subsets": [*spec.get("subsets", []), *ours]}
-    record = RoutingRecord(
-        app=app.graph.name,
-        created=users is None,
-        original=original,
-        written=setting,
-        subsets=subsets,
-        retired_at=retired_at,
-    )
-    plan.writes += edit("DestinationRule", key, live, spec, record, app.graph)
-    plan.kept.add(("DestinationRule", key))
-    plan.settling |= subsets.keys() != wanted.keys()
+    def by_subsets(self, plan: MeshPlan, moving: bool) -> None:
+        context, host = self.app.context, self.host
+        serving = {
+            context.topology.site_names[site] for site in context.topology.sites_of(self.member.serving)
+        }
+        sites = (serving | self._destinations) & self.places.keys()
+        wanted = {subset_name(site): self.places[site].labels for site in sites}
+        added_at = self._write_rule(plan, None, wanted).subsets
 
-    if policy.mechanism == "Subsets":
-        young = app.context.settings.paced and any(now < subsets[name] + PROPAGATION for name in wanted)
-        idle = young or (app.context.settings.paced and (moving or not member.serving))
-        plan.settling |= young
-        routes_spec = {"hosts": [host.name], "http": http_routes(host.name, {} if idle else table, places)}
-        record = RoutingRecord(app=app.graph.name, created=True)
-        plan.writes += edit("VirtualService", host.own_key, routes, routes_spec, record, app.graph)
+        young = context.settings.paced and any(context.now < added_at[name] + PROPAGATION for name in wanted)
+        idle = young or (context.settings.paced and (moving or not self.member.serving))
+        spec = {"hosts": [host.name], "http": http_routes(host.name, {} if idle else self.table, self.places)}
+        record = RoutingRecord(app=self.app.graph.name, created=True)
+        plan.writes += edit("VirtualService", host.own_key, self._routes, spec, record, self.app.graph)
         plan.kept.add(("VirtualService", host.own_key))
-    return None
+        plan.settling |= young
 
+    def _write_rule(self, plan: MeshPlan, setting: Json | None, wanted: Mapping[str, Json]) -> RoutingRecord:
+        """`wanted` are the labels of each subset. Others of ours stay until routes have let go of them."""
+        app, users = self.app, self._users_rule
+        key = users.key if users else self.host.own_key
+        live = app.context.snapshot.destination_rules.get(key)
+        before = live.record if live and live.record else RoutingRecord(app=app.graph.name)
+        subsets, retired_at = reconcile_subsets(before, wanted, subsets_in_use(self._routes), app.context.now)
 
-def _new_rule(host: Host, mechanism: str) -> Json:
-    spec = {"host": host.name, **host.inherited}
-    if mechanism == "Locality":
-        spec["trafficPolicy"] = {"outlierDetection": _OUTLIER_DETECTION} | host.inherited.get(
-            "trafficPolicy", {}
+        spec = with_setting(self._base, setting) if setting else self._base
+        if subsets:
+            labels = {s.get("name"): s.get("labels", {}) for s in (live.subsets if live else ())} | dict(
+                wanted
+            )
+            ours = [{"name": name, "labels": labels.get(name, {})} for name in sorted(subsets)]
+            spec = spec | {"subsets": [*spec.get("subsets", []), *ours]}
+        record = RoutingRecord(
+            app=app.graph.name,
+            created=users is None,
+            original=trail(self._base) if users else {},
+            written=setting,
+            subsets=subsets,
+            retired_at=retired_at,
         )
-    return spec
+        if self._to_take_over:
+            app.takeovers.note("DestinationRule", self._to_take_over)
+        plan.writes += edit("DestinationRule", key, live, spec, record, app.graph)
+        plan.kept.add(("DestinationRule", key))
+        plan.settling |= subsets.keys() != wanted.keys()
+        return record
 
+    @property
+    def _destinations(self) -> set[str]:
+        return {site for row in self.table.values() for site in row}
 
-def _distribute(table: Table, landings: Collection[str], places: Mapping[str, Locality]) -> Json:
-    """A proxy never uses a site that is not listed, so every site where a pod may land gets a point.
+    @property
+    def _routes(self) -> IstioObject | None:
+        return self.app.context.snapshot.virtual_services.get(self.host.own_key)
 
-    While it has no pod, the listed sites absorb that point. It keeps requests flowing during a move, and
-    after a fall back to a standby with no operator running.
-    """
-    entries = []
-    for origin, row in sorted(table.items()):
-        weights = dict(row)
-        for site in landings:
-            largest = max(weights, key=weights.__getitem__)
-            if site not in weights and weights[largest] > 1:
-                weights[largest] -= 1
-                weights[site] = 1
-        entries.append(
-            {"from": places[origin].key, "to": {places[s].key: n for s, n in sorted(weights.items())}}
-        )
-    return {"enabled": True, "distribute": entries}
+    @property
+    def _users_rule(self) -> IstioObject | None:
+        return next(iter(self.host.users_rules), None)
+
+    @property
+    def _to_take_over(self) -> IstioObject | None:
+        """The user's rule, if it lacks edgeplace's last edit."""
+        rule = self._users_rule
+        intact = rule and rule.record and rule.record.written in (None, locality_setting(rule.spec))
+        return None if intact else rule
+
+    @cached_property
+    def _base(self) -> Json:
+        """The rule's spec, without the weights and subsets."""
+        if self._users_rule:
+            return users_spec(self._users_rule)
+        spec: Json = {"host": self.host.name, **self.host.inherited}
+        if self.mechanism == "Locality":
+            spec["trafficPolicy"] = {"outlierDetection": OUTLIER_DETECTION} | spec.get("trafficPolicy", {})
+        return spec
