@@ -27,7 +27,7 @@ def summary_rows(outcomes: Sequence[Outcome]) -> list[tuple[str, ...]]:
             CAPACITY.format(found.cloud_energy_joules, 3),
             str(found.moves),
             "-" if found.least_charge is None else f"{found.least_charge:.0%}",
-            f"{found.dark_seconds / 3600:.2g}h",
+            f"{round(found.dark_seconds / 3600, 1):g}h",
         )
         for policy, found in ((outcome.policy, outcome.summary) for outcome in outcomes)
     ]
