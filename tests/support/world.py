@@ -7,22 +7,11 @@ from edgeplace.api.readouts import format_time
 from edgeplace.decide.context import Settings
 from edgeplace.decide.loop import decide
 from edgeplace.decide.solving import solve_now
+from edgeplace.simulate.store import merged
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.kinds import KINDS
 from edgeplace.snapshot.readings import Calls, Readings
-
-
-def merged(target, patch):
-    if not isinstance(patch, dict):
-        return patch
-    result = dict(target) if isinstance(target, dict) else {}
-    for key, value in patch.items():
-        if value is None:
-            result.pop(key, None)
-        else:
-            result[key] = merged(result.get(key), value)
-    return result
 
 
 def traffic(service, rates, caller="gateway", **details):

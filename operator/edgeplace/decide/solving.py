@@ -12,6 +12,7 @@ import numpy as np
 from edgeplace.snapshot.base import Key
 from edgeplace_solvers import joint
 from edgeplace_solvers.placement.auto import EXHAUSTIVE_PLANS
+from edgeplace_solvers.placement.cost import rates
 from edgeplace_solvers.placement.exhaustive import plan_count
 from edgeplace_solvers.placement.problem import NoPlacementError, Placement, PlacementProblem
 from edgeplace_solvers.placement.solve import warm_up
@@ -65,11 +66,18 @@ class Request:
         problem, nodes, network = self.problem, self.problem.nodes, self.problem.network
         # Room beyond what the whole app asks for cannot matter.
         wanted = sum(service.requests * service.replicas for service in problem.services)
+        work = rates(problem)[: len(problem.services)] @ [service.cycles for service in problem.services]
+        cores = work / nodes.frequency
         exact = np.vstack(
             [np.minimum(nodes.free, wanted), *(service.requests for service in problem.services)]
         )
         figures: list[Any] = [
-            *(nodes.frequency, nodes.core_power, nodes.sharing_overhead, nodes.spare_cores),
+            *(
+                nodes.frequency,
+                nodes.core_power,
+                nodes.sharing_overhead,
+                np.minimum(nodes.spare_cores, cores),
+            ),
             *(network.latency, network.seconds_per_byte, network.joules_per_byte),
             [(service.cycles, service.pod_cores) for service in problem.services],
             [(flow.size, flow.response_size) for flow in problem.flows],

@@ -78,7 +78,9 @@ def status_writes(resource: Resource[Any, Any], status: Status, drift: float = _
                     Event(resource.kind, resource, condition.reason, condition.message, warning=True)
                 )
             elif condition.type == "Ready" and condition.status == "True":
-                events.append(Event(resource.kind, resource, "Ready", condition.message or f"{resource.name} is ready"))
+                events.append(
+                    Event(resource.kind, resource, "Ready", condition.message or f"{resource.name} is ready")
+                )
     # The uid keeps a status off a new object of the same name.
     identity = {"metadata": {"uid": resource.uid}} if resource.uid else {}
     return [Write("status", resource.kind, resource.key, identity | {"status": patch}, tuple(events))]
