@@ -108,6 +108,7 @@ def _with_policy(app: AppGraph, policy: Json, fronts: bool) -> AppGraph:
             raise InputError(f"--pareto needs --algorithm {' or '.join(_FRONT_FINDERS)}")
         policy = policy | {"algorithm": _FRONT_FINDERS[0]}
     spec = app.raw_spec | {"placement": app.raw_spec.get("placement", {}) | policy}
-    return AppGraph.model_construct(
-        **{name: getattr(app, name) for name in AppGraph.model_fields} | {"raw_spec": spec, "raw_status": {}}
-    )
+    # A copy would keep the spec that the original has parsed and cached.
+    fields: dict[str, Any] = {name: getattr(app, name) for name in AppGraph.model_fields}
+    fields.update(raw_spec=spec, raw_status={})
+    return AppGraph.model_construct(**fields)
