@@ -24,7 +24,8 @@ from edgeplace_solvers.placement.solve import warm_up
 Figures = dict[str, str]
 
 _PATIENCE = 3600
-_QUIET_SECONDS = 10
+_QUIET_SECONDS = 15
+"""Longer than the solver ever pauses between two searches."""
 _BATCH = 500
 
 
@@ -136,11 +137,16 @@ def _lose_nodes(sandbox: Sandbox, operators: Sequence[Operator], count: int) -> 
     config.load_kube_config(str(sandbox.kubeconfig), client_configuration=configuration)
     api, seconds, services = Api(configuration), [], []
     for turn in range(count):
-        pinned = sandbox.items("deployments", namespace="")
-        ranked = Counter(node for each in pinned for node in set(_pinned_nodes(each))).most_common()
+        landed = landings(sandbox.items("pods", namespace=""))
+        # A pin may name a node that the scheduler did not use, and losing that one calls for no patch.
+        homes = {
+            key_of(each): set(_pinned_nodes(each)) & set(landed.get(each["metadata"]["name"], ()))
+            for each in sandbox.items("deployments", namespace="")
+        }
+        ranked = Counter(node for nodes in homes.values() for node in sorted(nodes)).most_common()
         # From the node with the most services down, by even steps.
         lost, _ = ranked[turn * len(ranked) // count]
-        stranded = [key_of(each) for each in pinned if lost in _pinned_nodes(each)]
+        stranded = [key for key, nodes in homes.items() if lost in nodes]
         services.append(len(stranded))
         seconds.append(_time_repatch(sandbox, api, lost, stranded, operators))
         _settle(sandbox, operators)
