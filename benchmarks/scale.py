@@ -24,8 +24,6 @@ from edgeplace_solvers.placement.solve import warm_up
 Figures = dict[str, str]
 
 _PATIENCE = 3600
-_QUIET_SECONDS = 15
-"""Longer than the solver ever pauses between two searches."""
 _BATCH = 500
 
 
@@ -97,15 +95,10 @@ def _adopt(sandbox: Sandbox, operators: Sequence[Operator], cluster: Fleet) -> F
 
 
 def _rest(sandbox: Sandbox, operators: Sequence[Operator], seconds: float) -> Figures:
-    """Rest begins once the solver has had its second look at every app that has just moved."""
+    """It includes the solver's second look at the apps, whose neighbours have all just moved."""
 
     def total(name: str) -> float:
         return sum(operator.total(name) for operator in operators)
-
-    def quiet() -> bool:
-        before = total("edgeplace_solve_duration_seconds_count")
-        time.sleep(_QUIET_SECONDS)
-        return total("edgeplace_solve_duration_seconds_count") == before
 
     def generations() -> int:
         kinds = ("deployments", "destinationrules")
@@ -113,8 +106,6 @@ def _rest(sandbox: Sandbox, operators: Sequence[Operator], seconds: float) -> Fi
             each["metadata"]["generation"] for kind in kinds for each in sandbox.items(kind, namespace="")
         )
 
-    ready_at = time.monotonic()
-    until("the solver to fall quiet", quiet, operators, seconds=_PATIENCE)
     edits, writes = generations(), total("edgeplace_writes_total")
     began, cpu = time.monotonic(), [operator.cpu_seconds() for operator in operators]
     time.sleep(seconds)
@@ -123,7 +114,6 @@ def _rest(sandbox: Sandbox, operators: Sequence[Operator], seconds: float) -> Fi
         (operator.cpu_seconds() - used) / elapsed for operator, used in zip(operators, cpu, strict=True)
     ]
     return {
-        "From Ready until the solver is quiet": f"{began - ready_at:.0f} s",
         f"Share of a core over {seconds:.0f} s of rest": _each(shares, "{:.1%}"),
         "Workload writes, all writes at rest": (
             f"{generations() - edits}, {total('edgeplace_writes_total') - writes:.0f}"

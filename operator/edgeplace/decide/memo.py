@@ -11,6 +11,7 @@ from edgeplace_solvers.placement.fit import violations
 @dataclass
 class _Entry:
     shape: bytes
+    own_figures: bytes
     fingerprint: bytes
     answer: Answer
     used: bool = False
@@ -21,7 +22,9 @@ class Memo:
         self._entries: dict[tuple[Key, str], _Entry] = {}
 
     def remember(self, request: Request, answer: Answer) -> None:
-        self._entries[request.app, request.purpose] = _Entry(request.shape, request.fingerprint, answer)
+        self._entries[request.app, request.purpose] = _Entry(
+            request.shape, request.own_figures, request.fingerprint, answer
+        )
 
     def recall(self, request: Request) -> Answer | None:
         entry = self._entries.get((request.app, request.purpose))
@@ -35,6 +38,11 @@ class Memo:
             return None
         entry.used = True
         return entry.answer
+
+    def has_placed(self, request: Request) -> bool:
+        """Whether it has a plan for the same app and demand, though perhaps among other nodes."""
+        entry = self._entries.get((request.app, request.purpose))
+        return bool(entry and entry.answer.placement and entry.own_figures == request.own_figures)
 
     def keep_only(self, apps: Collection[Key]) -> None:
         self._entries = {key: entry for key, entry in list(self._entries.items()) if key[0] in apps}

@@ -27,6 +27,9 @@ class Priority(IntEnum):
     NEEDED = 1
     """There is no plan yet."""
     OPTIONAL = 2
+    """The app's own figures have changed."""
+    IDLE = 3
+    """Only the nodes that are open to it have, as they do whenever a neighbour moves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,50 +45,45 @@ class Request:
     @cached_property
     def shape(self) -> bytes:
         """Equal where an answer to one request is, if it fits, a sound answer to the other."""
-        problem = self.problem
-        services = [
-            (s.name, s.replicas, s.sites, s.routed, s.current if s.fixed else None, s.allowed.tobytes())
-            for s in problem.services
-        ]
-        edges = [(flow.tail, flow.head, flow.per_request) for flow in problem.flows]
-        ends = [source.site for source in problem.sources], problem.sinks
-        rules = (
-            self.algorithm,
-            problem.pattern,
-            problem.objective,
-            problem.deadline,
-            sorted(problem.conflicts),
+        services = self.problem.services
+        fixed = [service.current if service.fixed else None for service in services]
+        allowed = (service.allowed.tobytes() for service in services)
+        sites = self.problem.nodes.site.tobytes()
+        return _digest(self._structure, repr(fixed), "/".join(self.node_names), sites, *allowed)
+
+    @cached_property
+    def own_figures(self) -> bytes:
+        """Equal where the app, its demand and the network are much the same, whatever the nodes are."""
+        problem, network = self.problem, self.problem.network
+        figures = _coarse(
+            *(network.latency, network.seconds_per_byte, network.joules_per_byte),
+            [(service.cycles, service.pod_cores) for service in problem.services],
+            [(flow.size, flow.response_size) for flow in problem.flows],
+            [problem.energy_price, *(source.rate for source in problem.sources)],
         )
         return _digest(
-            repr((services, edges, ends, rules, "/".join(self.node_names))), problem.nodes.site.tobytes()
+            self._structure, figures, *(service.requests.tobytes() for service in problem.services)
         )
 
     @cached_property
     def fingerprint(self) -> bytes:
         """Equal where solving again would tell nothing new."""
-        problem, nodes, network = self.problem, self.problem.nodes, self.problem.network
+        problem, nodes = self.problem, self.problem.nodes
         # Room beyond what the whole app asks for cannot matter.
         wanted = sum(service.requests * service.replicas for service in problem.services)
         work = rates(problem)[: len(problem.services)] @ [service.cycles for service in problem.services]
-        cores = work / nodes.frequency
-        exact = np.vstack(
-            [np.minimum(nodes.free, wanted), *(service.requests for service in problem.services)]
-        )
-        figures: list[Any] = [
-            *(
-                nodes.frequency,
-                nodes.core_power,
-                nodes.sharing_overhead,
-                np.minimum(nodes.spare_cores, cores),
-            ),
-            *(network.latency, network.seconds_per_byte, network.joules_per_byte),
-            [(service.cycles, service.pod_cores) for service in problem.services],
-            [(flow.size, flow.response_size) for flow in problem.flows],
-            [problem.energy_price, *(source.rate for source in problem.sources)],
-        ]
-        with np.errstate(divide="ignore"):
-            steps = np.round(np.log(np.concatenate([np.ravel(part) for part in figures])) / _STEP)
-        return _digest(self.shape, exact.tobytes(), steps.tobytes())
+        cores = np.minimum(nodes.spare_cores, work / nodes.frequency)
+        hardware = _coarse(nodes.frequency, nodes.core_power, nodes.sharing_overhead, cores)
+        return _digest(self.shape, self.own_figures, hardware, np.minimum(nodes.free, wanted).tobytes())
+
+    @cached_property
+    def _structure(self) -> str:
+        problem = self.problem
+        services = [(s.name, s.replicas, s.sites, s.routed) for s in problem.services]
+        edges = [(flow.tail, flow.head, flow.per_request) for flow in problem.flows]
+        ends = [source.site for source in problem.sources], problem.sinks
+        rules = self.algorithm, problem.pattern, problem.objective, problem.deadline
+        return repr((services, edges, ends, rules, sorted(problem.conflicts)))
 
 
 @dataclass(frozen=True)
@@ -116,6 +114,12 @@ def warm_up_for(request: Request) -> None:
         and plan_count(replace(request.problem, services=single)) > EXHAUSTIVE_PLANS
     ):
         warm_up()
+
+
+def _coarse(*figures: Any) -> bytes:
+    with np.errstate(divide="ignore"):
+        steps = np.round(np.log(np.concatenate([np.ravel(part) for part in figures])) / _STEP)
+    return bytes(steps.tobytes())
 
 
 def _digest(*parts: str | bytes) -> bytes:

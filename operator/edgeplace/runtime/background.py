@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Collection
+from dataclasses import replace
 
 from edgeplace.decide.memo import Memo
 from edgeplace.decide.solving import Answer, Priority, Request
@@ -13,8 +14,10 @@ from edgeplace_solvers.placement.problem import NoPlacementError
 
 log = logging.getLogger(__name__)
 
-_REST = 4.0
+_REST = {Priority.OPTIONAL: 4.0, Priority.IDLE: 50.0}
 """After looking for a mere improvement it rests this many times as long, which caps its share of a core."""
+_LONGEST_COUNTED = 3.0
+"""A longer solve has probably paid for compiling, which will not happen again."""
 
 
 class BackgroundSolver:
@@ -26,7 +29,7 @@ class BackgroundSolver:
         self._changed = threading.Condition()
         self._queue: dict[tuple[Key, str], Request] = {}
         self._running: dict[tuple[Key, str], float] = {}
-        self._rested_at = 0.0
+        self._rested_at = dict.fromkeys(Priority, 0.0)
 
     def __call__(self, request: Request) -> Answer | None:
         with self._changed:
@@ -34,7 +37,8 @@ class BackgroundSolver:
             if (answer := self._memo.recall(request)) is not None:
                 self._queue.pop(slot, None)
             elif slot not in self._running:
-                self._queue[slot] = request
+                idle = request.priority is Priority.OPTIONAL and self._memo.has_placed(request)
+                self._queue[slot] = replace(request, priority=Priority.IDLE) if idle else request
                 self._changed.notify_all()
             return answer
 
@@ -65,17 +69,18 @@ class BackgroundSolver:
             with self._changed:
                 self._memo.remember(request, answer)
                 del self._running[request.app, request.purpose]
-                if request.priority is Priority.OPTIONAL:
-                    self._rested_at = time.monotonic() + _REST * min(seconds, 3.0)
+                rest = _REST.get(request.priority, 0.0) * min(seconds, _LONGEST_COUNTED)
+                self._rested_at[request.priority] = time.monotonic() + rest
             self._on_answer(request.app)
 
     def _take(self, urgent_only: bool) -> Request | None:
         with self._changed:
-            rest = self._rested_at - time.monotonic()
-            limit = Priority.URGENT if urgent_only else Priority.NEEDED if rest > 0 else Priority.OPTIONAL
             request = min(self._queue.values(), key=lambda waiting: waiting.priority, default=None)
-            if request is None or request.priority > limit:
-                self._changed.wait(rest if 0 < rest < 1 else 1.0)
+            if request is None or (urgent_only and request.priority is not Priority.URGENT):
+                self._changed.wait(1.0)
+                return None
+            if (rest := self._rested_at[request.priority] - time.monotonic()) > 0:
+                self._changed.wait(min(rest, 1.0))
                 return None
             self._running[request.app, request.purpose] = time.monotonic()
             return self._queue.pop((request.app, request.purpose))

@@ -102,10 +102,11 @@ class Offers:
         site = self.problem.nodes.site
         is_new = ~np.isin(np.arange(len(site)), self.service.current or ())
         ranked: Ints = np.lexsort((-self._slots, is_new, preference))
-        by_site: dict[int, list[int]] = {}
-        for node in np.repeat(ranked, np.minimum(self._slots[ranked], self.each + 1)).tolist():
-            by_site.setdefault(site.item(node), []).append(node)
-        return by_site
+        slots = np.repeat(ranked, np.minimum(self._slots[ranked], self.each + 1))
+        sites, first, counts = np.unique(site[slots], return_index=True, return_counts=True)
+        grouped, ends = slots[np.argsort(site[slots], kind="stable")].tolist(), np.cumsum(counts)
+        spans = np.column_stack((sites, ends - counts, ends))[np.argsort(first)].tolist()
+        return {each: grouped[start:end] for each, start, end in spans}
 
 
 def _lan_saving(packing: Packing, index: int) -> Floats:

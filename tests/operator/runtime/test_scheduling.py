@@ -1,6 +1,7 @@
 import threading
 
 from edgeplace.decide.loop import decide
+from edgeplace.decide.memo import Memo
 from edgeplace.decide.solving import solve_now
 from edgeplace.observe.mirror import Change
 from edgeplace.report.metrics import Telemetry
@@ -60,6 +61,22 @@ def test_apps_with_one_interval_come_to_share_their_passes():
             agenda.decided(app, 15.0)
     assert len(passes) <= 20
     assert {sum(app in taken for taken in passes) for app in apps} <= {9, 10}
+
+
+def test_a_neighbours_move_is_told_apart_from_a_change_in_the_app():
+    world, memo, asked = two_apps(), Memo(), []
+
+    def question():
+        decide(world.snapshot(), world.settings, asked.append, [Key("default", "other")])
+        return asked[-1]
+
+    memo.remember(first := question(), solve_now(first))
+    assert memo.recall(first)
+    world.add(deployment("neighbour", cpu="3200m"))
+    world.run("neighbour", "harbour-1")
+    assert (memo.recall(question()), memo.has_placed(question())) == (None, True)
+    world.patch("AppGraph", "other", {"spec": {"services": [{"name": "db", "cycles": "20M"}]}})
+    assert not memo.has_placed(question())
 
 
 def test_weights_are_written_while_a_placement_is_still_being_solved():
