@@ -6,6 +6,7 @@ import socket
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import pairwise
 
 import pytest
 import requests
@@ -61,6 +62,11 @@ def test_fifty_kills_change_neither_the_outcome_nor_the_restoration(cluster, ope
     def queue():
         return field(cluster, "energybudget", "cap", "status.queueJoules") or 0
 
+    def energy_on_record():
+        """The queue plus what the budget has allowed. Draining keeps it level; only a loss can lower it."""
+        status = field(cluster, "energybudget", "cap", "status")
+        return round(status["queueJoules"] + 0.01 * status["accountedSeconds"], 6)
+
     def delete_app():
         cluster.kubectl("delete", "appgraph", "app", "--wait=false")
 
@@ -70,7 +76,7 @@ def test_fifty_kills_change_neither_the_outcome_nor_the_restoration(cluster, ope
     def gone():
         return cluster.get("appgraph", "app") is None
 
-    original, rng, queues = state(), random.Random(7), []
+    original, rng, energies = state(), random.Random(7), []
 
     def kill_until(done):
         """Each life ends just before or just after one of its first writes, picked at random."""
@@ -80,7 +86,7 @@ def test_fifty_kills_change_neither_the_outcome_nor_the_restoration(cluster, ope
             proxy.around_write = lambda: next(points) == 0 and not process.kill()  # noqa: B023
             wait_for(lambda: not process.running or done(), interval=0.05)  # noqa: B023
             process.kill()
-            queues.append(queue())
+            energies.append(energy_on_record())
 
     undisturbed = operator()
     cluster.apply(graph)
@@ -91,7 +97,7 @@ def test_fifty_kills_change_neither_the_outcome_nor_the_restoration(cluster, ope
     wait_for(gone)
     undisturbed.stop()
 
-    while len(queues) < 50:
+    while len(energies) < 50:
         wait_for_rollout(cluster, "web", "db", "cache")
         cluster.apply(graph)
         kill_until(ready)
@@ -99,9 +105,8 @@ def test_fifty_kills_change_neither_the_outcome_nor_the_restoration(cluster, ope
         delete_app()
         kill_until(gone)
         assert state() == original
-    # The queue only drains, slowly, while there is no app.
-    assert min(queues) > 0
-    assert all(later > earlier - 1 for earlier, later in zip(queues, queues[1:], strict=False))  # noqa: RUF007
+    assert all(later >= earlier - 1e-5 for earlier, later in pairwise(energies)), energies
+    assert energies[-1] > energies[0] > 0
 
 
 def test_one_of_two_replicas_writes_and_the_other_takes_over_within_30_seconds(cluster, operator):
