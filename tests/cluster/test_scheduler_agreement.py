@@ -2,7 +2,6 @@
 
 import random
 
-from edgeplace.decide.app.members import workload_refs
 from edgeplace.snapshot.cluster import Snapshot
 from tests.support.cluster import wait_for
 from tests.support.manifests import chain, deployment, node, site
@@ -155,7 +154,7 @@ def test_no_plan_leaves_a_pod_pending(cluster, operator):
     placed = wait_for(settled, timeout=600, interval=3)
     listed = [item | {"kind": kind} for kind in ("Deployment", "Pod") for item in cluster.items(kind)]
     snapshot = Snapshot.of(listed)
-    planned = [snapshot.workloads[ref] for app in placed for ref in workload_refs(app)]
+    planned = [snapshot.workloads[ref] for app in placed for ref in app.workload_refs.values()]
     assert len(planned) >= 200
     # Some stay unpinned where they are, for want of room to roll.
     assert sum(workload.pin is not None for workload in planned) > len(planned) / 2

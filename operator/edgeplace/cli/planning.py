@@ -60,7 +60,7 @@ def dry_run(
     for app in plan.apps:
         seconds[app.graph.key] += shared / len(plan.apps)
 
-    topology = Topology(snapshot)
+    topology = Topology.of(snapshot)
     problems = [
         *(("EdgeSite", s.key, p) for s in snapshot.sites.values() for p in site_problems(s, topology)),
         *(("AppGraph", app.graph.key, p) for app in plan.apps for p in app.problems),

@@ -54,10 +54,8 @@ class Context:
         """The AppGraph that may write each workload: the oldest that enforces it."""
         managers: dict[WorkloadKey, Key] = {}
         for key, app in self.snapshot.apps.items():
-            for service in app.spec.services if app.enforced else ():
-                managers.setdefault(
-                    WorkloadKey(service.workload.kind, key.namespace, service.workload_name), key
-                )
+            for ref in app.workload_refs.values() if app.enforced else ():
+                managers.setdefault(ref, key)
         return managers
 
     @cached_property
@@ -78,14 +76,13 @@ class Context:
         for key, app in snapshot.apps.items():
             if app.problems:
                 continue
-            specs, loads = {service.name: service for service in app.spec.services}, []
+            loads = []
             for status in app.status.services:
                 nodes = topology.indices(status.nodes if app.enforced else status.running_on)
                 loads += [(node, (status.busy_cores or 0) / len(nodes)) for node in nodes]
-                if status.pending and (spec := specs.get(status.name)):
-                    ref = WorkloadKey(spec.workload.kind, key.namespace, spec.workload_name)
-                    if workload := snapshot.workloads.get(ref):
-                        ledger.promise(workload, nodes)
+                ref = app.workload_refs.get(status.name)
+                if status.pending and ref and (workload := snapshot.workloads.get(ref)):
+                    ledger.promise(workload, nodes)
             ledger.record_load(key, loads)
         return ledger
 

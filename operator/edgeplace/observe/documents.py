@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
@@ -79,15 +79,10 @@ class _Open:
     size: int = 1
 
 
-@dataclass
-class _Sizes:
-    by_anchor: dict[str | None, int] = field(default_factory=dict)
-    aliased: int = 0
-
-
 def _check_limits(text: str) -> None:
     """Walks the parser's events, before anything is built."""
-    stack, sizes = [_Open(None, None)], _Sizes()
+    stack, aliased = [_Open(None, None)], 0
+    sizes: dict[str | None, int] = {}
     events: Iterator[Any] = yaml.parse(text, _Loader)
     for event in events:
         parent = stack[-1]
@@ -98,21 +93,21 @@ def _check_limits(text: str) -> None:
                         event, f"the key {event.value!r} appears twice; is a --- missing between objects?"
                     )
                 parent.keys.add(event.value)
-            size = sizes.by_anchor[event.anchor] = 1
+            size = sizes[event.anchor] = 1
         elif isinstance(event, yaml.CollectionStartEvent):
             stack.append(_Open(event.anchor, set() if isinstance(event, yaml.MappingStartEvent) else None))
-            sizes.by_anchor.pop(event.anchor, None)
+            sizes.pop(event.anchor, None)
             if len(stack) > MAX_DEPTH:
                 raise _fault(event, f"values are nested more than {MAX_DEPTH} deep")
             continue
         elif isinstance(event, yaml.CollectionEndEvent):
-            size = sizes.by_anchor[parent.anchor] = stack.pop().size
+            size = sizes[parent.anchor] = stack.pop().size
         elif isinstance(event, yaml.AliasEvent):
-            if event.anchor not in sizes.by_anchor:
+            if event.anchor not in sizes:
                 raise _fault(event, f"the alias *{event.anchor} has no finished anchor before it")
-            size = sizes.by_anchor[event.anchor]
-            sizes.aliased += size
-            if sizes.aliased > MAX_ALIASED_VALUES:
+            size = sizes[event.anchor]
+            aliased += size
+            if aliased > MAX_ALIASED_VALUES:
                 raise _fault(event, f"aliases expand to more than the limit of {MAX_ALIASED_VALUES:,} values")
         else:
             continue

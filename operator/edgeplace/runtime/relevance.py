@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from edgeplace.decide.app.members import workload_refs
 from edgeplace.observe.mirror import Change
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
@@ -28,7 +27,7 @@ def affected_by(changes: Iterable[Change], snapshot: Snapshot) -> Affected:
     routed, stuck = set(), set()
     for key, app in snapshot.apps.items():
         if not app.problems:
-            for ref in workload_refs(app):
+            for ref in app.workload_refs.values():
                 by_workload[ref].add(key)
             if any(service.route for service in app.spec.services):
                 routed.add(key)

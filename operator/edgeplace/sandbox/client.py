@@ -206,10 +206,6 @@ class Sandbox:
     def start_prometheus(self) -> None:
         self._control("start_prometheus")
 
-    def restart_prometheus(self) -> None:
-        self.stop_prometheus()
-        self.start_prometheus()
-
     # Prometheus
 
     def add_scrape_target(self, job: str, port: int) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 
 from edgeplace.api import GROUP
 from edgeplace.api.readouts import format_time
-from edgeplace.decide.app.members import workload_refs
 from edgeplace.decide.cluster.eligibility import allowed_by, conflict, exclusions
 from edgeplace.decide.cluster.ledger import Ledger, spaces_for
 from edgeplace.decide.cluster.topology import Topology
@@ -59,7 +58,7 @@ class Cluster:
 
         snapshot = self.store.snapshot(now)
         self.pods: dict[WorkloadKey, list[SimulatedPod]] = {
-            ref: [] for app in snapshot.apps.values() for ref in workload_refs(app)
+            ref: [] for app in snapshot.apps.values() for ref in app.workload_refs.values()
         }
         for ref in self.pods:
             for given in snapshot.pods_by_workload.get(ref, ()):

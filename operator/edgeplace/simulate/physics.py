@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from edgeplace.decide.app.demand import DEFAULT_RATE
-from edgeplace.decide.app.members import workload_refs
 from edgeplace.simulate.cluster import Cluster
 from edgeplace.simulate.queues import SAMPLES, serve
 from edgeplace.simulate.requests import Endpoint, Paths
@@ -97,13 +96,13 @@ class Physics:
 
     def _endpoints(self, app: AppGraph) -> dict[str, list[Endpoint]]:
         truth, found = self._truth, {}
-        for service, ref in zip(app.spec.services, workload_refs(app), strict=True):
+        for service, ref in zip(app.spec.services, app.workload_refs.values(), strict=True):
             nodes = ((truth.node_index[pod.node], pod.key) for pod in self._cluster.pods[ref] if pod.ready)
             found[service.name] = [Endpoint(int(truth.site_of[node]), node, key) for node, key in nodes]
         return found
 
     def _cores(self, app: AppGraph, service: str) -> float:
-        ref = workload_refs(app)[app.spec.vertex_names.index(service)]
+        ref = app.workload_refs[service]
         return self._scenario.context.snapshot.workloads[ref].pod_spec.cores
 
     def _serve(

@@ -2,7 +2,6 @@
 
 from copy import deepcopy
 
-from edgeplace.decide.app.members import workload_refs
 from edgeplace.simulate.scenario import Scenario
 from edgeplace.snapshot.base import Json, Key
 from edgeplace.snapshot.nodes import HOSTNAME
@@ -20,7 +19,9 @@ def manifests_under(policy: str, scenario: Scenario) -> list[Json]:
     for key, app in scenario.context.snapshot.apps.items():
         spec = bodies["AppGraph", key]["spec"]
         spec |= {"online": {"algorithm": _ALGORITHMS[policy]}, "mode": "Enforce"}
-        for entry, service, ref in zip(spec["services"], app.spec.services, workload_refs(app), strict=True):
+        for entry, service, ref in zip(
+            spec["services"], app.spec.services, app.workload_refs.values(), strict=True
+        ):
             if policy == "scaling-only":
                 entry["allowCloud"] = False
             elif policy == "offload-only" and clouds and service.allow_cloud and service.placement != "Fixed":

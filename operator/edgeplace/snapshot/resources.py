@@ -14,6 +14,7 @@ from edgeplace.api.site import EdgeSiteSpec
 from edgeplace.api.status import AppGraphStatus, EdgeSiteStatus, EnergyBudgetStatus, Status
 from edgeplace.api.validation import problems_of
 from edgeplace.snapshot.base import Json, Patchable, at
+from edgeplace.snapshot.pods import WorkloadKey
 
 SpecT = TypeVar("SpecT", bound=Spec)
 StatusT = TypeVar("StatusT", bound=Status)
@@ -71,6 +72,13 @@ class AppGraph(Resource[AppGraphSpec, AppGraphStatus]):
 
     def _check(self, spec: AppGraphSpec) -> Iterable[Problem]:
         return graph_problems(spec)
+
+    @cached_property
+    def workload_refs(self) -> dict[str, WorkloadKey]:
+        """By service, in the order of the spec."""
+        return {
+            s.name: WorkloadKey(s.workload.kind, self.namespace, s.workload_name) for s in self.spec.services
+        }
 
     @property
     def enforced(self) -> bool:

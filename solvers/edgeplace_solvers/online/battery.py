@@ -28,10 +28,6 @@ class Battery:
     charge: float
 
     @property
-    def at_reserve(self) -> bool:
-        return self.charge <= self.reserve
-
-    @property
     def recharged(self) -> bool:
         return self.charge > self.reserve + self.usable(_HYSTERESIS) or self.full
 

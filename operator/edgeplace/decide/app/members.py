@@ -16,7 +16,7 @@ from edgeplace.decide.cluster.sites import unknown_site
 from edgeplace.decide.cluster.unmodelled import unmodelled, unsafe_to_roll
 from edgeplace.decide.context import Context
 from edgeplace.decide.takeovers import Takeovers
-from edgeplace.snapshot.pods import Pod, WorkloadKey
+from edgeplace.snapshot.pods import Pod
 from edgeplace.snapshot.resources import AppGraph
 from edgeplace.snapshot.workloads import Workload
 from edgeplace.suggest import did_you_mean
@@ -123,14 +123,10 @@ class Member:
         return tuple(sorted(islice(cycle(node for _, node in sorted(ranked)), self.replicas)))
 
 
-def workload_refs(app: AppGraph) -> list[WorkloadKey]:
-    return [WorkloadKey(s.workload.kind, app.namespace, s.workload_name) for s in app.spec.services]
-
-
 def reference_problems(app: AppGraph, context: Context) -> Iterator[Problem]:
     """Faults in what a well-formed AppGraph refers to."""
     workloads, topology = context.snapshot.workloads, context.topology
-    for i, ref in enumerate(workload_refs(app)):
+    for i, ref in enumerate(app.workload_refs.values()):
         field, manager = f"spec.services[{i}].workload", context.managers.get(ref)
         if ref not in workloads:
             known = [other.name for other in workloads if other[:2] == ref[:2]]
@@ -164,7 +160,7 @@ def reference_problems(app: AppGraph, context: Context) -> Iterator[Problem]:
 def bind(app: AppGraph, takeovers: Takeovers, context: Context) -> tuple[Member, ...]:
     """Only for an app with no problems."""
     snapshot, topology = context.snapshot, context.topology
-    own = {ref: snapshot.workloads[ref] for ref in workload_refs(app)}
+    own = {ref: snapshot.workloads[ref] for ref in app.workload_refs.values()}
     workloads = list(own.values())
     members = []
     for spec, workload in zip(app.spec.services, workloads, strict=True):
