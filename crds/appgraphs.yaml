@@ -481,6 +481,10 @@ spec:
                     name:
                       description: The service.
                       type: string
+                    phase:
+                      type: string
+                      description: 'Where its move stands: Unpinned, Pending, Blocked, RollingOut, Settled, Failed
+                        or BackingOff.'
                     nodes:
                       description: The chosen node of each replica.
                       items:
@@ -499,6 +503,9 @@ spec:
                     reason:
                       description: Why these nodes, or what it is waiting for.
                       type: string
+                    reasonCode:
+                      type: string
+                      description: The same, in one word.
                     pending:
                       description: The move to `nodes` is decided, but not yet written to the workload.
                       type: boolean
@@ -531,6 +538,24 @@ spec:
                       type: string
                       description: A digest of the last pin whose pods all became ready. That move is over, and
                         is never rolled back.
+                    progress:
+                      description: How far a move has come. It fails if it gets no further for a whole `moveTimeout`.
+                      properties:
+                        pin:
+                          description: A digest of the move's pin.
+                          type: string
+                        ready:
+                          description: The most of its pods that have been ready.
+                          type: integer
+                        time:
+                          description: When edgeplace first saw that many.
+                          format: date-time
+                          type: string
+                      required:
+                      - pin
+                      - ready
+                      - time
+                      type: object
                     backoff:
                       description: Nodes that a move failed to reach.
                       properties:

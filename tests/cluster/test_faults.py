@@ -298,7 +298,7 @@ def test_routing_starts_by_itself_once_istio_is_installed(cluster, operator):
     wait_for(lambda: cluster.get("destinationrule", "edgeplace-web"))
 
 
-def test_liveness_fails_while_the_planner_is_stalled(cluster, operator, proxy):
+def test_liveness_fails_while_the_control_loop_is_stalled(cluster, operator, proxy):
     address = free_address()
 
     def health():

@@ -4,9 +4,9 @@ import copy
 import itertools
 
 from edgeplace.api.readouts import format_time
-from edgeplace.decide.context import Settings
-from edgeplace.decide.loop import decide
-from edgeplace.decide.solving import solve_now
+from edgeplace.controllers.loop import decide
+from edgeplace.plan.settings import Settings
+from edgeplace.plan.solving import solve_now
 from edgeplace.simulate.store import merged
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot

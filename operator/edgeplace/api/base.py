@@ -14,6 +14,7 @@ from pydantic import (
 )
 from pydantic.alias_generators import to_camel
 
+from edgeplace.api.reasons import Reason
 from edgeplace.suggest import did_you_mean
 
 Name = Annotated[str, StringConstraints(max_length=63, pattern=r"^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$")]
@@ -30,7 +31,7 @@ class Problem:
 
     field: str
     message: str
-    reason: str = "InvalidSpec"
+    reason: Reason = Reason.INVALID_SPEC
 
     def __str__(self) -> str:
         return f"{self.field}: {self.message}"

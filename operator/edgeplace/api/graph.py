@@ -6,6 +6,7 @@ import networkx as nx
 
 from edgeplace.api.appgraph import AppGraphSpec
 from edgeplace.api.base import Problem
+from edgeplace.api.reasons import Reason
 from edgeplace.suggest import did_you_mean
 
 
@@ -18,7 +19,7 @@ def graph_problems(spec: AppGraphSpec) -> Iterator[Problem]:
     graph: nx.DiGraph[str] = nx.DiGraph((flow.tail, flow.head) for flow in spec.flows)
     if not nx.is_directed_acyclic_graph(graph):
         cycle = [edge[0] for edge in nx.find_cycle(graph)]
-        yield Problem("spec.flows", f"they form a cycle: {' -> '.join([*cycle, cycle[0]])}", "Cycle")
+        yield Problem("spec.flows", f"they form a cycle: {' -> '.join([*cycle, cycle[0]])}", Reason.CYCLE)
 
 
 def _repeats(spec: AppGraphSpec) -> Iterator[Problem]:
@@ -46,4 +47,4 @@ def _dangling_flows(spec: AppGraphSpec) -> Iterator[Problem]:
         for key, name, known, other in ends:
             if name not in known:
                 message = f"no service or {other} is named {name!r}{did_you_mean(name, known)}"
-                yield Problem(f"spec.flows[{i}].{key}", message, "UnknownName")
+                yield Problem(f"spec.flows[{i}].{key}", message, Reason.UNKNOWN_NAME)

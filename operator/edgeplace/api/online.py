@@ -4,8 +4,9 @@ from typing import Literal
 
 from edgeplace.api.base import Report
 from edgeplace.api.readouts import Ratio, Time, Watts
+from edgeplace.api.reasons import Cause
 
-OffloadReason = Literal["BatteryLow", "SubDeadlineMissed"]
+OffloadReason = Literal[Cause.BATTERY_LOW, Cause.SUB_DEADLINE_MISSED]
 
 
 class Offload(Report):

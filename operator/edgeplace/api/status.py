@@ -47,11 +47,24 @@ class Backoff(Report):
     """Each failure doubles the wait."""
 
 
+class MoveProgress(Report):
+    """How far a move has come. It fails if it gets no further for a whole `moveTimeout`."""
+
+    pin: str
+    """A digest of the move's pin."""
+    ready: int
+    """The most of its pods that have been ready."""
+    time: Time
+    """When edgeplace first saw that many."""
+
+
 class ServiceStatus(Report):
     """Where a service runs, and why."""
 
     name: str
     """The service."""
+    phase: str | None = None
+    """Where its move stands: Unpinned, Pending, Blocked, RollingOut, Settled, Failed or BackingOff."""
     nodes: tuple[str, ...] = ()
     """The chosen node of each replica."""
     running_on: tuple[str, ...] = ()
@@ -60,6 +73,8 @@ class ServiceStatus(Report):
     """Other nodes that its pods may fall back to."""
     reason: str = ""
     """Why these nodes, or what it is waiting for."""
+    reason_code: str | None = None
+    """The same, in one word."""
     pending: bool = False
     """The move to `nodes` is decided, but not yet written to the workload."""
     cause: str | None = None
@@ -76,6 +91,7 @@ class ServiceStatus(Report):
     """The CPU architectures that its pods have been ready on."""
     last_ready_pin: str | None = None
     """A digest of the last pin whose pods all became ready. That move is over, and is never rolled back."""
+    progress: MoveProgress | None = None
     backoff: Backoff | None = None
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 if TYPE_CHECKING:
-    from edgeplace.decide.context import Settings
     from edgeplace.observe.metrics import MetricsReader
     from edgeplace.observe.prometheus import Prometheus
+    from edgeplace.plan.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -119,7 +119,7 @@ def metrics_from(options: dict[str, Any]) -> "MetricsReader | None":
 
 
 def settings_from(options: dict[str, Any], **more: Any) -> "Settings":
-    from edgeplace.decide.context import Settings
+    from edgeplace.plan.settings import Settings
 
     if path := options["router_model"]:
         from edgeplace.models import load

@@ -17,7 +17,7 @@ from edgeplace.cli.output import OUTPUT_FILE, echo_document, output_option, writ
 from edgeplace.errors import InputError, UnavailableError
 
 if TYPE_CHECKING:
-    from edgeplace.decide.loop import Plan
+    from edgeplace.controllers.loop import Plan
 
 
 @click.command("plan", short_help="Show what the operator would do, and change nothing.")

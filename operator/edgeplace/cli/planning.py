@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from edgeplace.api.reasons import EventReason
 from edgeplace.cli.options import metrics_from, settings_from
-from edgeplace.decide.budget import budget_problems
-from edgeplace.decide.cluster.sites import site_problems
-from edgeplace.decide.loop import Plan, decide
-from edgeplace.decide.solving import Answer, Request, solve_now, warm_up_for
+from edgeplace.cluster.sites import site_problems
+from edgeplace.controllers.energybudget import budget_problems
+from edgeplace.controllers.loop import Plan, decide
 from edgeplace.errors import InputError
 from edgeplace.observe.manifests import read_manifests
 from edgeplace.observe.text import label_of
+from edgeplace.plan.solving import Answer, Request, solve_now, warm_up_for
 from edgeplace.snapshot.base import Json, Key, Record
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.kinds import KINDS
@@ -69,7 +70,11 @@ def dry_run(
             for b in snapshot.budgets.values()
             for p in budget_problems(b, snapshot)
         ),
-        *(("Job", e.subject.key, e.message) for e in plan.batch.events if e.reason == "InvalidCycles"),
+        *(
+            ("Job", e.subject.key, e.message)
+            for e in plan.batch.events
+            if e.reason == EventReason.INVALID_CYCLES
+        ),
     ]
     faults = (
         f"{origins.get((kind, key), 'cluster')}: {kind} {key}: {problem}" for kind, key, problem in problems
@@ -83,7 +88,7 @@ def _observe(files: Sequence[Path], options: dict[str, Any]) -> tuple[Snapshot, 
     where = ", ".join(map(label_of, files))
     if options["cluster"] or not files:
         from edgeplace.kube import Api
-        from edgeplace.observe.mirror import read_cluster
+        from edgeplace.observe.cache import read_cluster
 
         records = read_cluster(Api.connect(), lenient=bool(files))
     elif not any(manifest.kind in ("AppGraph", "Job") for manifest in manifests):

@@ -19,12 +19,12 @@ def command(app: str, namespace: str) -> None:
     It also frees an AppGraph whose deletion is waiting for the operator. A running operator would place the
     app again: set its mode to Recommend instead.
     """
-    from edgeplace.act.writer import Writer
     from edgeplace.api.status import AppGraphStatus
-    from edgeplace.decide.release import marked_objects, release
-    from edgeplace.decide.writes import finalizer_writes, status_writes
+    from edgeplace.controllers.appgraph.release import marked_objects, release
     from edgeplace.kube import Api
-    from edgeplace.observe.mirror import Mirror, read_cluster
+    from edgeplace.observe.cache import Cache, read_cluster
+    from edgeplace.plan.writes import finalizer_writes, status_writes
+    from edgeplace.runtime.writer import Writer
     from edgeplace.snapshot.base import Key
     from edgeplace.snapshot.cluster import Snapshot
     from edgeplace.suggest import did_you_mean
@@ -46,7 +46,7 @@ def command(app: str, namespace: str) -> None:
         if undo.done and not writes:
             click.echo(f"AppGraph {key} is released")
             return
-        for outcome in Writer(api, Mirror()).make(writes):
+        for outcome in Writer(api, Cache()).make(writes):
             if outcome.error and not outcome.error.outdated:
                 raise outcome.error
             if not outcome.error and undo.done and outcome.write.kind != "AppGraph":

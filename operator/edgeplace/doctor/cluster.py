@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from edgeplace.decide.cluster.sites import site_problems
-from edgeplace.decide.cluster.topology import Topology
-from edgeplace.decide.routing.localities import localities
+from edgeplace.api.reasons import ConditionType, Reason
+from edgeplace.cluster.sites import site_problems
+from edgeplace.cluster.topology import Topology
 from edgeplace.doctor.findings import Finding, Level
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.frequency import CapReport
@@ -39,7 +39,7 @@ def check_nodes(snapshot: Snapshot, topology: Topology) -> Iterator[Finding]:
             faults.append(Finding("Node labels", level, f"no {label} on {some(bare)}, {effect}", remedy))
     if not faults:
         remedy = "relabel its nodes, then restart the pods there"
-        faults = [Finding("Node labels", level, fault, remedy) for fault in localities(topology)[1].values()]
+        faults = [Finding("Node labels", level, fault, remedy) for fault in topology.localities[1].values()]
     sites = sorted(topology.site_names[site] for site in topology.sites_of(range(len(topology.nodes))))
     yield from faults or [
         Finding("Node labels", "ok", f"every node has a region and a zone; sites: {some(sites)}")
@@ -90,8 +90,8 @@ def check_resources(snapshot: Snapshot, topology: Topology) -> Iterator[Finding]
             )
     resources: list[AppGraph | EnergyBudget] = [*snapshot.apps.values(), *snapshot.budgets.values()]
     for resource in resources:
-        ready = resource.status.condition("Ready")
-        failing = ready and ready.status == "False" and ready.reason != "Moving"
+        ready = resource.status.condition(ConditionType.READY)
+        failing = ready and ready.status == "False" and ready.reason != Reason.MOVING
         if fault := next(map(str, resource.problems), ready.message if ready and failing else None):
             remedy = f"kubectl describe {resource.kind.lower()} {resource.name} -n {resource.namespace}"
             yield Finding("Resources", "fail", f"{resource.kind} {resource.key}: {fault}", remedy)

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from edgeplace.decide.cluster.topology import Topology
+from edgeplace.cluster.topology import Topology
 from edgeplace.doctor.cluster import check_agents, check_istio, check_nodes, check_resources
 from edgeplace.doctor.findings import Finding
 from edgeplace.doctor.installation import check_crds, check_operator, check_permissions
 from edgeplace.doctor.metrics import check_metrics
 from edgeplace.kube import Api, ApiError
+from edgeplace.observe.cache import Records, read_cluster
 from edgeplace.observe.metrics import MetricsReader
-from edgeplace.observe.mirror import Records, read_cluster
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.wording import some

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from edgeplace.decide.cluster.sites import site_doubts
-from edgeplace.decide.cluster.topology import Topology
-from edgeplace.decide.plausibility import PLAUSIBLE
+from edgeplace.api.reasons import ConditionType
+from edgeplace.cluster.sites import site_doubts
+from edgeplace.cluster.topology import Topology
 from edgeplace.doctor.findings import Finding
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.readings import Readings
@@ -55,7 +55,9 @@ def check_metrics(snapshot: Snapshot, topology: Topology) -> Iterator[Finding]:
                 "Measurements", "warn", f"{site.name}: {doubt}", f"kubectl edit edgesite {site.name}"
             )
     for app in snapshot.apps.values():
-        if (condition := app.status.condition(PLAUSIBLE)) and condition.status == "False":
+        if (
+            condition := app.status.condition(ConditionType.METRICS_PLAUSIBLE)
+        ) and condition.status == "False":
             remedy = f"kubectl edit appgraph {app.name} -n {app.namespace}"
             yield Finding("Measurements", "warn", f"{app.key}: {condition.message}", remedy)
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from edgeplace.api import DEFAULT_SITE, GROUP
-from edgeplace.decide.app.bound import App
-from edgeplace.decide.cluster.topology import Topology
-from edgeplace.decide.loop import Plan
+from edgeplace.cluster.topology import Topology
+from edgeplace.controllers.appgraph.app import App
+from edgeplace.controllers.loop import Plan
 from edgeplace.snapshot.nodes import ZONE
 from edgeplace.wording import plural, some
 
@@ -49,7 +49,7 @@ def _guessed_flows(app: App) -> str | None:
     guessed = set(app.graph.annotations.get(GUESSES_ANNOTATION, "").split()) - app.demand.learnt.keys()
     count = sum(flow in guessed for flow in flows)
     # With one service there is nothing else that its one flow could be.
-    if not count or 2 * count < len(flows) or len(app.members) == 1:
+    if not count or 2 * count < len(flows) or len(app.components) == 1:
         return None
     return (
         f"the graph is mostly guesses: `init` found no evidence for {count} of its {len(flows)} flows, so do "
@@ -79,7 +79,7 @@ def _default_figures(app: App) -> str | None:
 
 
 def _unseen_pods(app: App) -> str | None:
-    unseen = [member.name for member in app.members if member.hold and not member.pods]
+    unseen = [component.name for component in app.components if component.hold and not component.pods]
     if not unseen:
         return None
     return (

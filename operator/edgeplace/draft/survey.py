@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from edgeplace.api import DEFAULT_SITE
-from edgeplace.decide.cluster.sites import unknown_site
-from edgeplace.decide.cluster.topology import Topology
+from edgeplace.cluster.sites import unknown_site
+from edgeplace.cluster.topology import Topology
 from edgeplace.draft.addresses import find_addresses
 from edgeplace.draft.caveats import zone_note
 from edgeplace.draft.evidence import Evidence

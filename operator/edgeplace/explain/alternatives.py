@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgeplace.decide.capacity import overloaded
-from edgeplace.decide.cluster.eligibility import Exclusions
-from edgeplace.decide.decision import Decision
-from edgeplace.decide.routing.weights import steer
+from edgeplace.controllers.appgraph.routing.weights import best_weights
+from edgeplace.controllers.appgraph.status.capacity import overloaded
+from edgeplace.controllers.appgraph.status.decision import Decision
+from edgeplace.scheduling.eligibility import Exclusions
 from edgeplace_solvers import joint
 from edgeplace_solvers.placement.cost import evaluate, rank, rates
 from edgeplace_solvers.placement.load import load_of
@@ -47,7 +47,7 @@ def runner_up(decision: Decision, index: int, seed: int, time_limit: float) -> A
 
 def cost_of(decision: Decision, assignment: Assignment) -> Cost:
     """Under the best weights for it, so that two plans are compared alike."""
-    shares = steer(decision.app, decision.problem, assignment, "auto").shares
+    shares = best_weights(decision.app, assignment).shares
     return evaluate(decision.problem, assignment, shares)
 
 
@@ -61,11 +61,11 @@ def ruled_out(decision: Decision, index: int) -> Exclusions:
     short = (free < room.demand[index]) & (room.demand[index] > 0)
     everywhere = np.arange(len(free))
     reasons = {
-        **app.members[index].exclusions,
+        **app.components[index].exclusions,
         "not allowed for now": ~decision.problem.services[index].allowed,
         "no network path": ~room_of(decision.problem).reachable[index][decision.problem.nodes.site],
         **{
-            f"may not share a node with {app.members[rival].name}": np.isin(
+            f"may not share a node with {app.components[rival].name}": np.isin(
                 everywhere, decision.assignment[rival]
             )
             for rival in sorted(room.rivals[index] - {index})
@@ -82,7 +82,7 @@ def ruled_out(decision: Decision, index: int) -> Exclusions:
 
 def _overloads(decision: Decision, index: int) -> Exclusions:
     """The nodes on which one replica would fill the node or its CPU limit, or all of them a link."""
-    problem, topology, plan = decision.problem, decision.app.context.topology, decision.assignment
+    problem, topology, plan = decision.problem, decision.app.topology, decision.assignment
     service, nodes = problem.services[index], problem.nodes
     needed = (
         rates(problem)[index] * service.cycles / len(plan[index]) + service.other_work
@@ -108,7 +108,7 @@ def _overloads(decision: Decision, index: int) -> Exclusions:
 
 def _held(decision: Decision) -> PlacementProblem:
     """Every service fixed where the plan has it."""
-    sites_of = decision.app.context.topology.sites_of
+    sites_of = decision.app.topology.sites_of
     services = (
         replace(service, fixed=True, current=nodes, replicas=len(nodes), sites=len(sites_of(nodes)))
         for service, nodes in zip(decision.problem.services, decision.assignment, strict=True)

@@ -5,9 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from edgeplace.decide.app_plan import AppPlan
-from edgeplace.decide.capacity import overloaded
-from edgeplace.decide.decision import Decision, reported_latency
+from edgeplace.api.reasons import ConditionType, Reason
+from edgeplace.controllers.appgraph.reconcile import AppPlan
+from edgeplace.controllers.appgraph.status.capacity import overloaded
+from edgeplace.controllers.appgraph.status.decision import Decision, reported_latency
 from edgeplace.explain.alternatives import cost_of, ruled_out, runner_up
 from edgeplace.explain.suggestions import suggestions
 from edgeplace.snapshot.base import Json
@@ -33,7 +34,7 @@ def explain(app: AppPlan, only: Collection[str], seed: int, time_limit: float) -
     }
     if decision is None:
         return document
-    observed, readings = status.observed_latency, decision.app.context.snapshot.readings
+    observed, readings = status.observed_latency, decision.app.readings
     return document | {
         "latencySeconds": decision.latency,
         **capacity_of(app),
@@ -78,15 +79,15 @@ def capacity_of(app: AppPlan) -> Json:
 
 def obstacle_to(app: AppPlan) -> str | None:
     """Why the app cannot be placed, if it cannot."""
-    placed = app.status.condition("Placed")
-    if app.decision and not (placed and placed.reason == "Unplaceable"):
+    placed = app.status.condition(ConditionType.PLACED)
+    if app.decision and not (placed and placed.reason == Reason.UNPLACEABLE):
         return None
     return placed.message if placed else ""
 
 
 def _steps(decision: Decision) -> Iterator[Json]:
     """`times` is how often one request of the path's source takes the step."""
-    problem, topology = decision.problem, decision.app.context.topology
+    problem, topology = decision.problem, decision.app.topology
     graph, path = graph_of(problem), critical_path(problem, decision.assignment, decision.shares)
     line = timeline(problem, decision.assignment, decision.shares)
 
@@ -113,13 +114,13 @@ def _step(kind: str, name: str, where: str, seconds: float, times: float) -> Jso
 
 
 def _service(app: AppPlan, decision: Decision, index: int, seed: int, time_limit: float) -> Json:
-    status, member, context = app.status.services[index], decision.app.members[index], decision.app.context
+    status, component = app.status.services[index], decision.app.components[index]
     line = timeline(decision.problem, decision.assignment, decision.shares)
-    served = context.snapshot.readings.served.get(member.workload.key, ())
+    served = component.readings.served.get(component.workload.key, ())
     rate, fixed = sum(sample.rate for sample in served), decision.problem.services[index].fixed
     return {
         "name": status.name,
-        "nodes": list(context.topology.names(decision.assignment[index])),
+        "nodes": list(component.topology.names(decision.assignment[index])),
         "runningOn": list(status.running_on),
         "standbys": list(status.standbys),
         "reason": status.reason,
@@ -130,7 +131,7 @@ def _service(app: AppPlan, decision: Decision, index: int, seed: int, time_limit
         "fixed": fixed,
         "runnerUp": None if fixed else _runner_up(decision, index, seed, time_limit),
         "ruledOut": {
-            reason: list(context.topology.names(np.flatnonzero(nodes)))
+            reason: list(component.topology.names(np.flatnonzero(nodes)))
             for reason, nodes in ({} if fixed else ruled_out(decision, index)).items()
         },
     }
@@ -141,7 +142,7 @@ def _runner_up(decision: Decision, index: int, seed: int, time_limit: float) -> 
         return None
     problem, chosen = decision.problem, cost_of(decision, decision.assignment)
     return {
-        "nodes": list(decision.app.context.topology.names(other.nodes)),
+        "nodes": list(decision.app.topology.names(other.nodes)),
         "latencySeconds": reported_latency(other.cost),
         "energyJoules": other.cost.energy,
         "extraLatencySeconds": None if chosen.overload else round(other.cost.latency - chosen.latency, 12),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from edgeplace.api.quantities import DURATION, ENERGY
-from edgeplace.decide.decision import Decision
+from edgeplace.controllers.appgraph.status.decision import Decision
 from edgeplace.explain.alternatives import cost_of
 from edgeplace.snapshot.base import Json
 from edgeplace.wording import some
@@ -27,7 +27,7 @@ def suggestions(decision: Decision, seed: int, time_limit: float) -> list[Json]:
 
 
 def _more_sites(decision: Decision, seed: int, time_limit: float) -> Iterator[Json]:
-    problem, sites_of = decision.problem, decision.app.context.topology.sites_of
+    problem, sites_of = decision.problem, decision.app.topology.sites_of
     services = list(problem.services)
     for index, service in enumerate(services):
         in_reach = min(service.replicas, len(set(problem.nodes.site[service.allowed].tolist())))

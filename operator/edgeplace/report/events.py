@@ -8,8 +8,8 @@ from collections import OrderedDict
 from contextlib import suppress
 
 from edgeplace.api.readouts import format_time
-from edgeplace.decide.writes import Event
 from edgeplace.kube import Api, ApiError
+from edgeplace.plan.writes import Event
 from edgeplace.snapshot.base import Json
 from edgeplace.snapshot.kinds import KINDS
 

@@ -1,1 +1,1 @@
-"""The running operator: kopf's watches, one planner, and the threads that serve it."""
+"""The running operator: kopf's watches, one control loop, and the threads that serve it."""

@@ -1,4 +1,4 @@
-"""Solves placements off the planner's thread, so that a slow one never delays a weight."""
+"""Solves placements off the control loop's thread, so that a slow one never delays a weight."""
 
 import logging
 import math
@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
-from edgeplace.decide.memo import Memo
-from edgeplace.decide.solving import Answer, Priority, Request, Solver
+from edgeplace.plan.solutions import SolutionCache
+from edgeplace.plan.solving import Answer, Priority, Request, Solver
 from edgeplace.report.metrics import Telemetry
 from edgeplace.runtime.pacing import Pacing
 from edgeplace.snapshot.base import Key
@@ -40,7 +40,7 @@ class BackgroundSolver:
         """`solve` takes a request and its time limit."""
         self._solve, self._time_limit = solve, time_limit
         self._on_answer, self._telemetry = on_answer, telemetry
-        self._memo = Memo()
+        self._solutions = SolutionCache()
         self._changed = threading.Condition()
         self._queue: dict[tuple[Key, str], Request] = {}
         self._running: dict[tuple[Key, str, bool], float] = {}
@@ -61,23 +61,23 @@ class BackgroundSolver:
             slot = (request.app, request.purpose)
             if self._faults.get(slot, math.inf) <= time.monotonic():
                 del self._faults[slot]
-                self._memo.forget(*slot)
-            if (answer := self._memo.recall(request)) is not None:
+                self._solutions.forget(*slot)
+            if (answer := self._solutions.recall(request)) is not None:
                 self._queue.pop(slot, None)
                 return answer
             if (*slot, request.urgent) not in self._running:
-                idle = request.priority is Priority.OPTIONAL and self._memo.has_placed(request)
+                idle = request.priority is Priority.OPTIONAL and self._solutions.has_placed(request)
                 self._queue[slot] = replace(request, priority=Priority.IDLE) if idle else request
                 self._changed.notify_all()
             if patience > 0:
                 self._awaited = request
-                answer = self._changed.wait_for(lambda: self._memo.recall(request), patience)
+                answer = self._changed.wait_for(lambda: self._solutions.recall(request), patience)
                 self._awaited = None
             return answer
 
     def keep_only(self, apps: Collection[Key]) -> None:
         with self._changed:
-            self._memo.keep_only(apps)
+            self._solutions.keep_only(apps)
             self._faults = {slot: when for slot, when in self._faults.items() if slot[0] in apps}
             self._queue = {slot: request for slot, request in self._queue.items() if slot[0] in apps}
 
@@ -112,7 +112,7 @@ class BackgroundSolver:
             seconds = time.monotonic() - started
             self._telemetry.solves.labels(request.algorithm).observe(seconds)
             with self._changed:
-                self._memo.remember(request, answer)
+                self._solutions.remember(request, answer)
                 del self._running[request.app, request.purpose, urgent]
                 self._pacing.spend(request.priority, seconds, time.thread_time() - used, time.monotonic())
                 if request is not self._awaited:

@@ -68,7 +68,7 @@ class Election:
                 return
             claim |= {"acquireTime": now, "leaseTransitions": spec.get("leaseTransitions", -1) + 1}
         self._held = self._put(lease, claim)
-        was_leading = self.leading  # It may have lapsed during the request, and the planner stopped.
+        was_leading = self.leading  # It may have lapsed during the request, and the control loop stopped.
         # It stops writing well before anyone else may start.
         self._leading_until = started + self._duration * 2 / 3
         if not was_leading:

@@ -2,7 +2,7 @@
 
 import math
 
-from edgeplace.decide.solving import Priority
+from edgeplace.plan.solving import Priority
 
 _OPTIONAL_SHARE = 1 / 5
 _IDLE_SHARE = 1 / 50

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeGuard, TypeVar
 
-from edgeplace.decide.cluster.topology import Topology
-from edgeplace.observe.mirror import Change
+from edgeplace.api.reasons import ConditionType, Reason
+from edgeplace.cluster.topology import Topology
+from edgeplace.observe.cache import Change
 from edgeplace.snapshot.base import Key, Record
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.nodes import Node
@@ -116,8 +117,8 @@ def _nodes_of(app: AppGraph) -> set[str]:
 
 
 def _stuck(app: AppGraph) -> bool:
-    ready = app.status.condition("Ready")
-    return not ready or ready.reason not in ("Ready", "Moving")
+    ready = app.status.condition(ConditionType.READY)
+    return not ready or ready.reason not in ("Ready", Reason.MOVING)
 
 
 def _usable(record: Record | None) -> TypeGuard[Node]:

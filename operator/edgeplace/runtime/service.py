@@ -10,22 +10,22 @@ from typing import Any
 
 import kopf
 
-from edgeplace.act.writer import Writer
-from edgeplace.decide.context import Settings
-from edgeplace.decide.solving import Answer, Request, solve_now
 from edgeplace.errors import UnavailableError
 from edgeplace.kube import Api
+from edgeplace.observe.cache import Cache
 from edgeplace.observe.metrics import MetricsReader
-from edgeplace.observe.mirror import Mirror
+from edgeplace.plan.settings import Settings
+from edgeplace.plan.solving import Answer, Request, solve_now
 from edgeplace.report.events import EventPoster
 from edgeplace.report.metrics import Telemetry
 from edgeplace.runtime.background import BackgroundSolver
+from edgeplace.runtime.control_loop import ControlLoop
 from edgeplace.runtime.election import Election
-from edgeplace.runtime.inbox import Inbox
-from edgeplace.runtime.planner import Planner
 from edgeplace.runtime.polling import Poller
 from edgeplace.runtime.probes import probe_server
+from edgeplace.runtime.wakeups import Wakeups
 from edgeplace.runtime.watches import Watches
+from edgeplace.runtime.writer import Writer
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.readings import Readings
@@ -51,22 +51,22 @@ class Operator:
         self._options = options
         self._stop = threading.Event()
         self._crashed: str | None = None
-        inbox = Inbox()
-        review_all = partial(inbox.put, None)
+        wakeups = Wakeups()
+        review_all = partial(wakeups.put, None)
 
-        self._mirror = Mirror(inbox.put)
-        self._watches = Watches(api, self._mirror, review_all)
+        self._cache = Cache(wakeups.put)
+        self._watches = Watches(api, self._cache, review_all)
         self._election = options.lease and Election(api, options.lease, options.lease_duration, review_all)
-        self._poller = options.metrics and Poller(options.metrics, self._objects, inbox.put)
+        self._poller = options.metrics and Poller(options.metrics, self._objects, wakeups.put)
         self._telemetry = Telemetry(self._own_state)
         self._telemetry.leader.set_function(lambda: self._leading())
         self._telemetry.prometheus_up.set_function(lambda: not (self._readings() or _NO_PROMETHEUS).failure)
-        self._solver = BackgroundSolver(self._solve, options.time_limit, inbox.put, self._telemetry)
+        self._solver = BackgroundSolver(self._solve, options.time_limit, wakeups.put, self._telemetry)
         self._telemetry.backlog.set_function(lambda: self._solver.backlog)
-        writer = Writer(api, self._mirror, self._leading)
+        writer = Writer(api, self._cache, self._leading)
         self._events = EventPoster(api)
-        self._planner = Planner(
-            inbox, self._observe, options.settings, self._solver, writer, self._events, self._telemetry
+        self._loop = ControlLoop(
+            wakeups, self._observe, options.settings, self._solver, writer, self._events, self._telemetry
         )
 
     def run(self) -> None:
@@ -76,7 +76,7 @@ class Operator:
         self._start("lists", self._watches.keep_listing)
         self._start("solver", partial(self._solver.work, False))
         self._start("urgent solver", partial(self._solver.work, True))
-        writers = [self._start("planner", self._planner.run), self._start("events", self._events.run)]
+        writers = [self._start("control loop", self._loop.run), self._start("events", self._events.run)]
         if self._poller:
             self._start("metrics", self._poller.run)
         if self._election:
@@ -131,7 +131,7 @@ class Operator:
         return self._poller.latest if self._poller else _NO_PROMETHEUS
 
     def _objects(self) -> Snapshot | None:
-        return Snapshot(self._mirror.records(), now=time.time()) if self._watches.synced.is_set() else None
+        return Snapshot(self._cache.records(), now=time.time()) if self._watches.synced.is_set() else None
 
     def _observe(self) -> Snapshot | None:
         if self._leading() and (readings := self._readings()) and (snapshot := self._objects()):
@@ -154,8 +154,8 @@ class Operator:
 
     def _stalled(self) -> str | None:
         limit = self._options.stall_timeout
-        if time.monotonic() - self._planner.heartbeat > limit:
-            return "the planner has stalled"
+        if time.monotonic() - self._loop.heartbeat > limit:
+            return "the control loop has stalled"
         return (
             "a solver has stalled"
             if self._solver.longest_running > limit + self._options.time_limit

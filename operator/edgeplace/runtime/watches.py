@@ -1,4 +1,4 @@
-"""kopf's part: it watches every kind and feeds the mirror, and lists make up for what a watch can miss."""
+"""kopf's part: it watches every kind and feeds the cache, and lists make up for what a watch can miss."""
 
 import itertools
 import logging
@@ -11,7 +11,7 @@ import kopf
 
 from edgeplace.errors import UnavailableError
 from edgeplace.kube import Api
-from edgeplace.observe.mirror import Mirror
+from edgeplace.observe.cache import Cache
 from edgeplace.snapshot.kinds import KINDS, Kind
 
 log = logging.getLogger(__name__)
@@ -28,13 +28,13 @@ class _NoDiffs(kopf.AnnotationsDiffBaseStorage):
 
 
 class Watches:
-    def __init__(self, api: Api, mirror: Mirror, on_synced: Callable[[], None]) -> None:
-        self._api, self._mirror, self._on_synced = api, mirror, on_synced
+    def __init__(self, api: Api, cache: Cache, on_synced: Callable[[], None]) -> None:
+        self._api, self._cache, self._on_synced = api, cache, on_synced
         self._due = dict.fromkeys(KINDS, 0.0)
         self._replayed: dict[str, bool] = {}
         self._logins = itertools.count()
         self.synced = threading.Event()
-        """Set while the mirror has every kind, and no list is failing."""
+        """Set while the cache has every kind, and no list is failing."""
 
     def registry(self) -> kopf.OperatorRegistry:
         """Event handlers only: others would put kopf's finalizers and annotations on users' objects."""
@@ -81,8 +81,8 @@ class Watches:
             started = time.monotonic()
             if self._replayed.pop(name, False) or self._due[name] <= started:
                 self._due[name] = 0.0
-                self._mirror.refresh(kind, self._api)
-                self._due[name] = started + (_RESYNC if self._mirror.serves(kind) else _ABSENT_RETRY)
+                self._cache.refresh(kind, self._api)
+                self._due[name] = started + (_RESYNC if self._cache.serves(kind) else _ABSENT_RETRY)
         if not self.synced.is_set():
             self.synced.set()
             self._on_synced()
@@ -106,7 +106,7 @@ class Watches:
 
     def _handler(self, kind: Kind) -> Callable[..., Awaitable[None]]:
         async def on_event(event: kopf.RawEvent, **_: Any) -> None:
-            self._mirror.put(kind, dict(event["object"]), deleted=event["type"] == "DELETED")
+            self._cache.put(kind, dict(event["object"]), deleted=event["type"] == "DELETED")
             if event["type"] is None:
                 # kopf has listed again, and does not say what has gone since its watch broke.
                 self._replayed[kind.name] = True

@@ -10,9 +10,9 @@ import numpy as np
 
 from edgeplace.api import GROUP
 from edgeplace.api.readouts import format_time
-from edgeplace.decide.cluster.eligibility import allowed_by, conflict, exclusions
-from edgeplace.decide.cluster.ledger import Ledger, spaces_for
-from edgeplace.decide.cluster.topology import Topology
+from edgeplace.cluster.topology import Topology
+from edgeplace.scheduling.eligibility import allowed_by, conflict, exclusions
+from edgeplace.scheduling.node_resources import NodeResources, spaces_for
 from edgeplace.simulate.store import Store
 from edgeplace.snapshot.base import Json, Key
 from edgeplace.snapshot.cluster import Snapshot
@@ -142,14 +142,14 @@ class Cluster:
     def _schedule(self, workload: Workload, now: float) -> str:
         snapshot, spec = self.store.snapshot(now), workload.pod_spec
         topology = Topology(snapshot)
-        ledger = Ledger(snapshot, topology)
-        fits = allowed_by(exclusions(workload, (), [workload.ref], snapshot, topology, ledger), topology)
+        resources = NodeResources(snapshot, topology)
+        fits = allowed_by(exclusions(workload, (), [workload.ref], snapshot, topology, resources), topology)
         if affinity := spec.node_affinity:
             fits &= topology.where(lambda node: affinity.matches(node.name, node.labels))
         if conflict(workload, workload):
-            fits[ledger.nodes_of(workload.ref)] = False
+            fits[resources.nodes_of(workload.ref)] = False
         requests = np.array(list(spec.requests.values()), dtype=np.float64)
-        spaces = spaces_for(requests, ledger.free(list(spec.requests))) * fits
+        spaces = spaces_for(requests, resources.free(list(spec.requests))) * fits
 
         revision, pin = digest(workload.template), workload.pin
         siblings = topology.indices(pod.node for pod in self.pods[workload.ref] if pod.revision == revision)

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
 
-from edgeplace.decide.loop import Plan, decide
-from edgeplace.decide.memo import Memo
-from edgeplace.decide.solving import Answer, Request, solve_now
+from edgeplace.controllers.loop import Plan, decide
+from edgeplace.plan.solutions import SolutionCache
+from edgeplace.plan.solving import Answer, Request, solve_now
 from edgeplace.simulate.cluster import Cluster
 from edgeplace.simulate.monitor import Monitor
 from edgeplace.simulate.outcome import Outcome
@@ -31,14 +31,14 @@ class _Run:
     def __init__(self, scenario: Scenario, policy: str) -> None:
         self._scenario = scenario
         self._cluster = Cluster(
-            manifests_under(policy, scenario), scenario.context.topology, EPOCH - _WARM_UP
+            manifests_under(policy, scenario), scenario.declared.topology, EPOCH - _WARM_UP
         )
         self._physics, self._monitor = Physics(scenario, self._cluster), Monitor(scenario)
-        self._memo_for: Callable[[Hashable], Memo] = lru_cache(_MEMOS)(lambda _: Memo())
+        self._memo_for: Callable[[Hashable], SolutionCache] = lru_cache(_MEMOS)(lambda _: SolutionCache())
         self._outcome = Outcome(policy, scenario)
         self._noted: set[Hashable] = set()
         self._most_offloaded = -1
-        self._topology = scenario.context.topology
+        self._topology = scenario.declared.topology
 
     def finish(self, progress: Callable[[float], None]) -> Outcome:
         scenario, cluster, physics = self._scenario, self._cluster, self._physics

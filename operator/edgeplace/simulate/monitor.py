@@ -22,8 +22,8 @@ _GATEWAY = Key("", "gateway")
 
 class Monitor:
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._truth = scenario, scenario.context.topology
-        self._apps = scenario.context.snapshot.apps
+        self._scenario, self._truth = scenario, scenario.declared.topology
+        self._apps = scenario.declared.snapshot.apps
         self._slot = -math.inf
         self._charges = {name: deque[float](maxlen=HISTORY_SLOTS) for name in scenario.plants}
         self._pasts: dict[str, Supply] = {}
@@ -36,7 +36,7 @@ class Monitor:
             self._remember(slot, gauges)
         supplies = {}
         for name, past in self._pasts.items():
-            battery = self._scenario.context.snapshot.sites[name].spec.battery
+            battery = self._scenario.declared.snapshot.sites[name].spec.battery
             assert battery is not None
             harvest = last.harvests[name] if last and battery.harvest else None
             supplies[name] = replace(past, charge=gauges[name] if battery.charge else None, harvest=harvest)
@@ -68,7 +68,7 @@ class Monitor:
         edges = slot - STEP * np.arange(HISTORY_SLOTS, -1, -1)
         sun, demand = scenario.solar.means(edges) / 1000, scenario.demand.means(edges)
         for name, plant in scenario.plants.items():
-            battery = scenario.context.snapshot.sites[name].spec.battery
+            battery = scenario.declared.snapshot.sites[name].spec.battery
             self._charges[name] += [gauges[name]] if slot >= 0 else []
             harvests = History(EPOCH + slot, tuple((sun * plant.panel).tolist()))
             past = Supply(charges=History(EPOCH + slot, tuple(self._charges[name])), harvests=harvests)

@@ -54,8 +54,8 @@ class Outcome:
     _histogram: Floats = field(default_factory=lambda: np.zeros(len(_LATENCIES)))
 
     def add(self, interval: Interval, speeds: Floats) -> None:
-        context, totals, seconds = self.scenario.context, self._totals, interval.seconds
-        truth, snapshot = context.topology, context.snapshot
+        declared, totals, seconds = self.scenario.declared, self._totals, interval.seconds
+        truth, snapshot = declared.topology, declared.snapshot
         self.times.append(interval.start + seconds)
         prices = np.array([truth.sites[site].price_per_core_hour for site in truth.site_of])
         totals["cost"] += float(interval.busy @ prices) * seconds / 3600

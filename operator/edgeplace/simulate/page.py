@@ -79,7 +79,7 @@ def _comparison(outcomes: Sequence[Outcome]) -> str:
 
 def _charts(outcomes: Sequence[Outcome]) -> Iterator[tuple[str, str]]:
     scenario = outcomes[0].scenario
-    snapshot, duration = scenario.context.snapshot, scenario.duration
+    snapshot, duration = scenario.declared.snapshot, scenario.duration
 
     def lines(figure: str, name: object) -> list[Line]:
         return [Line(o.policy, _COLOURS[o.policy], o.times, o.series[figure][str(name)]) for o in outcomes]

@@ -62,7 +62,7 @@ class _Shared:
 
 class Physics:
     def __init__(self, scenario: Scenario, cluster: Cluster) -> None:
-        self._scenario, self._cluster, self._truth = scenario, cluster, scenario.context.topology
+        self._scenario, self._cluster, self._truth = scenario, cluster, scenario.declared.topology
         self._rng = np.random.default_rng(scenario.settings.seed)
         self._backlogs: dict[Key | Link | None, float] = {}
         self._idle = np.array([figures.idle_power for figures in self._truth.figures])
@@ -119,7 +119,7 @@ class Physics:
 
     def _limit(self, app: AppGraph, service: str) -> float:
         ref = app.workload_refs[service]
-        return self._scenario.context.snapshot.workloads[ref].pod_spec.cpu_limit
+        return self._scenario.declared.snapshot.workloads[ref].pod_spec.cpu_limit
 
     def _cores_for(self, node: int, own: float, limit: float, shared: _Shared) -> float:
         """What its neighbours leave a pod that wants `own`, or its part of a node that is short of cores."""

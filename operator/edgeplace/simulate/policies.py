@@ -12,11 +12,11 @@ _ALGORITHMS = {"none": "none", "scaling-only": "dso", "offload-only": "none", "d
 
 def manifests_under(policy: str, scenario: Scenario) -> list[Json]:
     bodies = {(manifest.kind, manifest.key): deepcopy(manifest.body) for manifest in scenario.manifests}
-    topology = scenario.context.topology
+    topology = scenario.declared.topology
     clouds = [node.hostname for node, cloud in zip(topology.nodes, topology.cloud, strict=True) if cloud]
     in_cloud = Pin(nodes=(), required={"key": HOSTNAME, "operator": "In", "values": clouds})
 
-    for key, app in scenario.context.snapshot.apps.items():
+    for key, app in scenario.declared.snapshot.apps.items():
         spec = bodies["AppGraph", key]["spec"]
         spec |= {"online": {"algorithm": _ALGORITHMS[policy]}, "mode": "Enforce"}
         for entry, service, ref in zip(
@@ -26,7 +26,7 @@ def manifests_under(policy: str, scenario: Scenario) -> list[Json]:
                 entry["allowCloud"] = False
             elif policy == "offload-only" and clouds and service.allow_cloud and service.placement != "Fixed":
                 pod = bodies[ref.kind, Key(ref.namespace, ref.name)]["spec"]["template"]["spec"]
-                pod |= in_cloud.add_to(scenario.context.snapshot.workloads[ref].users_rules)
+                pod |= in_cloud.add_to(scenario.declared.snapshot.workloads[ref].users_rules)
                 most = len(set(topology.site_of[topology.cloud]))
                 entry["sites"] = service.sites if service.sites == "Auto" else min(service.sites, most)
     if policy == "scaling-only":

@@ -8,14 +8,15 @@ from typing import Any
 from edgeplace.api import GROUP
 from edgeplace.api.base import Problem
 from edgeplace.api.quantities import PERCENT, POWER
-from edgeplace.decide.app.demand import DEFAULT_RATE
-from edgeplace.decide.app.members import reference_problems
-from edgeplace.decide.budget import budget_problems
-from edgeplace.decide.cluster.sites import site_problems
-from edgeplace.decide.context import Context, Settings
-from edgeplace.decide.solving import solve_now
+from edgeplace.api.reasons import Reason
+from edgeplace.cluster.sites import site_problems
+from edgeplace.cluster.view import ClusterView
+from edgeplace.controllers.appgraph.demand.measure import DEFAULT_RATE
+from edgeplace.controllers.appgraph.resolve.references import reference_problems
+from edgeplace.controllers.energybudget import budget_problems
 from edgeplace.errors import InputError
 from edgeplace.observe.manifests import Manifest
+from edgeplace.plan.settings import Settings
 from edgeplace.simulate.traces import Trace
 from edgeplace.snapshot.base import Key, Record
 from edgeplace.snapshot.cluster import Snapshot
@@ -74,12 +75,12 @@ class Scenario:
     time_limit: float = 10.0
 
     @cached_property
-    def context(self) -> Context:
+    def declared(self) -> ClusterView:
         """The manifests as declared, which is the simulated world's truth."""
         records: dict[str, dict[Key, Record]] = {}
         for manifest in self.manifests:
             records.setdefault(manifest.kind, {})[manifest.key] = manifest.record
-        return Context(Snapshot(records, now=EPOCH), self.settings, solve_now)
+        return ClusterView.of(Snapshot(records, now=EPOCH))
 
     @cached_property
     def plants(self) -> Mapping[str, Plant]:
@@ -87,14 +88,14 @@ class Scenario:
         return {site.key.name: plant for site in sites if (plant := self._plant(site))}
 
     def check(self) -> None:
-        snapshot, files = self.context.snapshot, {(m.kind, m.key): m.file for m in self.manifests}
+        snapshot, files = self.declared.snapshot, {(m.kind, m.key): m.file for m in self.manifests}
         if not snapshot.apps or not snapshot.nodes:
             raise InputError(
                 "the files need an AppGraph, and Nodes as `kubectl get nodes -o yaml` prints them"
             )
         faults: list[tuple[Resource[Any, Any], Iterable[Problem]]] = [
-            *((site, site_problems(site, self.context.topology)) for site in snapshot.sites.values()),
-            *((a, a.problems or reference_problems(a, self.context)) for a in snapshot.apps.values()),
+            *((site, site_problems(site, self.declared.topology)) for site in snapshot.sites.values()),
+            *((a, a.problems or reference_problems(a, self.declared)) for a in snapshot.apps.values()),
             *((app, self._shared_workloads(app)) for app in snapshot.apps.values()),
             *((budget, budget_problems(budget, snapshot)) for budget in snapshot.budgets.values()),
         ]
@@ -115,14 +116,14 @@ class Scenario:
 
     def _shared_workloads(self, app: AppGraph) -> Iterator[Problem]:
         """Legal beside an app that only recommends, but here every app is enforced."""
-        for other in self.context.snapshot.apps.values():
+        for other in self.declared.snapshot.apps.values():
             for i, ref in enumerate(app.workload_refs.values()):
                 if other is not app and ref in other.workload_refs.values():
                     message = f"AppGraph {other.key} has {ref.kind} {ref.name} too: simulate one at a time"
-                    yield Problem(f"spec.services[{i}].workload", message, "WorkloadConflict")
+                    yield Problem(f"spec.services[{i}].workload", message, Reason.WORKLOAD_CONFLICT)
 
     def _plant(self, manifest: Manifest) -> Plant | None:
-        battery = self.context.snapshot.sites[manifest.key.name].spec.battery
+        battery = self.declared.snapshot.sites[manifest.key.name].spec.battery
         notes = manifest.body["metadata"].get("annotations") or {}
         subject = f"{manifest.file}: EdgeSite {manifest.key}: metadata.annotations"
         known = [_PREFIX + name for name in ("panel", "charge", "other-load")]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from edgeplace.decide.writes import Write
+from edgeplace.plan.writes import Write
 from edgeplace.snapshot.base import Json, Key, Record
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.kinds import KINDS

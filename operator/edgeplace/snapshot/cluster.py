@@ -10,7 +10,7 @@ from edgeplace.snapshot.base import Json, Key, Record
 from edgeplace.snapshot.istio import IstioObject
 from edgeplace.snapshot.kinds import KINDS
 from edgeplace.snapshot.nodes import Node
-from edgeplace.snapshot.pods import Pod, WorkloadKey
+from edgeplace.snapshot.pods import ROLLOUT_HASH, Pod, WorkloadKey
 from edgeplace.snapshot.readings import Readings
 from edgeplace.snapshot.resources import AppGraph, EdgeSite, EnergyBudget
 from edgeplace.snapshot.surroundings import Claim, DisruptionBudget, Service, Volume
@@ -102,6 +102,11 @@ class Snapshot:
             if not pod.finished:
                 pods[pod.workload or self._selector_of(pod)].append(pod)
         return dict(pods)
+
+    @cached_property
+    def rollout_pods(self) -> list[Pod]:
+        """The living pods of Argo Rollouts."""
+        return [pod for pod in self.pods.values() if ROLLOUT_HASH in pod.labels and pod.deleted is None]
 
     def living_pods(self, workload: WorkloadKey) -> tuple[Pod, ...]:
         """Neither finished nor being deleted, oldest first."""

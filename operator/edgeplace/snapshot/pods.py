@@ -15,6 +15,8 @@ from edgeplace.snapshot.selectors import LabelSelector, NodeSelector, PodTerm, T
 REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
 PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
 
+ROLLOUT_HASH = "rollouts-pod-template-hash"
+
 SAFE_TO_EVICT = "cluster-autoscaler.kubernetes.io/safe-to-evict"
 EVICTABLE_VOLUMES = f"{SAFE_TO_EVICT}-local-volumes"
 DO_NOT_DISRUPT = "karpenter.sh/do-not-disrupt"

@@ -94,6 +94,7 @@ class Workload(Templated):
     owners: tuple[Owner, ...] = at("metadata.ownerReferences", ())
     eviction_notes: EvictionNotes = at("spec.template.metadata.annotations", {})
     paused: bool = at("spec.paused", False)
+    min_ready_seconds: int = at("spec.minReadySeconds", 0)
     strategy: str = at("spec.strategy.type", "RollingUpdate")
     unavailability: CountOrPercent = at("spec.strategy.rollingUpdate.maxUnavailable", "25%")
     surge: CountOrPercent = at("spec.strategy.rollingUpdate.maxSurge", "25%")
@@ -104,7 +105,6 @@ class Workload(Templated):
     pod_count: int = at("status.replicas", 0)
     updated_count: int = at("status.updatedReplicas", 0)
     update_revision: str = at("status.updateRevision", "")
-    conditions: tuple[ObjectCondition, ...] = at("status.conditions", ())
 
     @property
     def has_old_pods(self) -> bool:
@@ -122,10 +122,6 @@ class Workload(Templated):
     @property
     def replaces_every_pod(self) -> bool:
         return self.set_strategy != "OnDelete" and not self.set_partition
-
-    @property
-    def stalled(self) -> bool:
-        return any(c.reason == "ProgressDeadlineExceeded" for c in self.conditions)
 
     @property
     def stops_first(self) -> bool:

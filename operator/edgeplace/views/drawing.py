@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from edgeplace.api.quantities import ENERGY, POWER, SIZE
-from edgeplace.decide.app_plan import AppPlan
-from edgeplace.decide.decision import Decision, reported_latency
-from edgeplace.decide.loop import Plan
+from edgeplace.controllers.appgraph.reconcile import AppPlan
+from edgeplace.controllers.appgraph.status.decision import Decision, reported_latency
+from edgeplace.controllers.loop import Plan
 from edgeplace.explain.document import obstacle_to
 from edgeplace.views.lanes import Card, Lane, Wire, lanes_of, wires_of
 from edgeplace.views.plan import beside_deadline

@@ -7,8 +7,8 @@ from itertools import pairwise, product
 from typing import Literal
 
 from edgeplace.api.quantities import DURATION
-from edgeplace.decide.cluster.topology import Topology
-from edgeplace.decide.decision import Decision
+from edgeplace.cluster.topology import Topology
+from edgeplace.controllers.appgraph.status.decision import Decision
 from edgeplace.views.plan import counted
 from edgeplace_solvers.placement.cost import critical_path, timeline
 from edgeplace_solvers.placement.graph import graph_of, vertex_name
@@ -50,7 +50,7 @@ class Wire:
 
 def lanes_of(decision: Decision) -> list[Lane]:
     """The sites that the app uses, with the clouds first."""
-    topology = decision.app.context.topology
+    topology = decision.app.topology
     cards = defaultdict(list)
     for card in _cards(decision):
         cards[card.site].append(card)
@@ -72,7 +72,7 @@ def wires_of(decision: Decision, lanes: Sequence[Lane]) -> Iterator[Wire]:
     cards = defaultdict(list)
     for card in (card for lane in lanes for card in lane.cards):
         cards[card.vertex].append(card)
-    sites = decision.app.context.topology.site_index
+    sites = decision.app.topology.site_index
     for flow, seconds in zip(problem.flows, transfers, strict=True):
         pairs = list(product(cards[flow.tail], cards[flow.head]))
         critical = (flow.tail, flow.head) in path
@@ -86,7 +86,7 @@ def wires_of(decision: Decision, lanes: Sequence[Lane]) -> Iterator[Wire]:
 
 
 def _cards(decision: Decision) -> Iterator[Card]:
-    problem, topology = decision.problem, decision.app.context.topology
+    problem, topology = decision.problem, decision.app.topology
     graph = graph_of(problem)
     run = timeline(problem, decision.assignment, decision.shares).run
     path = critical_path(problem, decision.assignment, decision.shares)

@@ -7,9 +7,10 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from edgeplace.api.quantities import DURATION, ENERGY, POWER
-from edgeplace.decide.app_plan import AppPlan
-from edgeplace.decide.capacity import describe
-from edgeplace.decide.loop import Plan
+from edgeplace.api.reasons import Reason
+from edgeplace.controllers.appgraph.reconcile import AppPlan
+from edgeplace.controllers.appgraph.status.capacity import describe
+from edgeplace.controllers.loop import Plan
 from edgeplace.explain.document import capacity_of, obstacle_to
 from edgeplace.explain.suggestions import suggestions
 from edgeplace.snapshot.base import Json, Key
@@ -17,7 +18,7 @@ from edgeplace.snapshot.kinds import KINDS
 from edgeplace.wording import plural
 from edgeplace_solvers.placement.problem import Assignment
 
-_ORDINARY = ("Moving", "NoPrometheus", "NoTraffic")
+_ORDINARY = (Reason.MOVING, Reason.NO_PROMETHEUS, Reason.NO_TRAFFIC)
 
 
 def plain_console() -> Console:
@@ -114,7 +115,7 @@ def _app_document(app: AppPlan, seconds: float, fronts: bool) -> Json:
         "message": "; ".join(c.message for c in notable if c.message) if feasible else obstacle,
     }
     if fronts and decision:
-        names = decision.app.context.topology.names
+        names = decision.app.topology.names
 
         def by_service(assignment: Assignment) -> Json:
             return {
@@ -154,7 +155,7 @@ def _print_app(console: Console, app: AppPlan, entry: Json) -> None:
     if app.decision is None:
         console.print("cannot be placed")
         return
-    cost, topology, deadline = app.decision.cost, app.decision.app.context.topology, app.graph.spec.deadline
+    cost, topology, deadline = app.decision.cost, app.decision.app.topology, app.graph.spec.deadline
     console.print(
         f"Modelled: {beside_deadline(app.decision.latency, deadline)} and {ENERGY.format(cost.energy, 4)} "
         f"a request, {POWER.format(cost.power, 3)} in all"

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from edgeplace.decide.cluster.topology import Topology
+from edgeplace.cluster.topology import Topology
 from edgeplace.doctor.cluster import check_agents, check_istio, check_nodes, check_resources
 from edgeplace.doctor.metrics import check_metrics
 from edgeplace.snapshot.base import Key

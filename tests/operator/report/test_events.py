@@ -1,8 +1,8 @@
 import threading
 import time
 
-from edgeplace.decide.writes import Event
 from edgeplace.kube import ApiError
+from edgeplace.plan.writes import Event
 from edgeplace.report.events import EventPoster
 from edgeplace.snapshot.base import Patchable
 

@@ -6,15 +6,15 @@ from types import SimpleNamespace
 
 import pytest
 
-from edgeplace.act.writer import Outcome
-from edgeplace.decide import loop
-from edgeplace.decide.solving import solve_now
+from edgeplace.controllers.appgraph import reconcile
 from edgeplace.kube import ApiError
+from edgeplace.plan.solving import solve_now
 from edgeplace.report.events import EventPoster
 from edgeplace.report.metrics import Telemetry
 from edgeplace.runtime import background, election
-from edgeplace.runtime.inbox import Inbox
-from edgeplace.runtime.planner import Planner
+from edgeplace.runtime.control_loop import ControlLoop
+from edgeplace.runtime.wakeups import Wakeups
+from edgeplace.runtime.writer import Outcome
 from edgeplace.snapshot.base import Key
 from tests.support.manifests import NOT_READY, budget, chain, deployment, node, site
 from tests.support.world import World
@@ -30,7 +30,7 @@ def two_apps():
     )
 
 
-def planner_over(world, refuse=lambda write: None):
+def loop_over(world, refuse=lambda write: None):
     """A function that makes one pass over every app, and returns the seconds until the next is due."""
 
     def make(writes):
@@ -41,33 +41,60 @@ def planner_over(world, refuse=lambda write: None):
 
     solver = SimpleNamespace(for_a_pass=lambda: solve_now, note_move=lambda: None)
     writer, telemetry = SimpleNamespace(make=make), Telemetry(lambda: None)
-    planner = Planner(Inbox(), world.snapshot, world.settings, solver, writer, EventPoster(None), telemetry)
+    loop = ControlLoop(
+        Wakeups(), world.snapshot, world.settings, solver, writer, EventPoster(None), telemetry
+    )
 
     def one_pass():
-        planner._pass(world.snapshot(), list(world.snapshot().apps), pressing=False)
-        return planner._agenda.wait()
+        loop._pass(world.snapshot(), list(world.snapshot().apps), pressing=False)
+        return loop._queue.wait()
 
     return one_pass
 
 
-@pytest.mark.parametrize("step", ["plan_app", "site_status", "frequency_writes", "plan_batch", "Account"])
-def test_a_step_that_raises_stops_no_other_apps_rescue(step, monkeypatch, caplog):
+def fail(*_, **__):
+    raise ZeroDivisionError
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "edgesite.reconcile",
+        "node.reconcile",
+        "job.reconcile",
+        "energybudget.energy_price",
+        "energybudget.Account.writes",
+        *(
+            f"appgraph.reconcile.{step}"
+            for step in ("nodes_to_avoid", "follow_batteries", "route", "predict")
+        ),
+    ],
+)
+def test_a_step_that_raises_stops_no_rescue(step, monkeypatch, caplog):
     world = two_apps()
     world.settle()
-    real = getattr(loop, step)
-
-    def faulty(subject, *rest):
-        if getattr(subject, "name", None) == "b":
-            return real(subject, *rest)
-        raise ZeroDivisionError
-
-    monkeypatch.setattr(loop, step, faulty)
+    monkeypatch.setattr(f"edgeplace.controllers.{step}", fail)
     world.patch("Node", "harbour-1", NOT_READY)
-    assert planner_over(world)() <= 15
-    assert world.workload("b").pin.nodes == ("ridge-1",)
+    assert loop_over(world)() <= 15
+    assert world.workload("a").pin.nodes == world.workload("b").pin.nodes == ("ridge-1",)
     assert "a decision failed" in caplog.messages
     with pytest.raises(ZeroDivisionError):
         world.step()
+
+
+def test_an_app_that_cannot_be_planned_is_still_let_off_a_lost_node(monkeypatch):
+    world = two_apps()
+    for name in "ab":
+        world.patch("AppGraph", name, {"spec": {"placement": {"enforcement": "Strict"}}})
+    world.settle()
+    real = reconcile.measure
+    monkeypatch.setattr(
+        reconcile, "measure", lambda graph, *rest: (fail if graph.name == "a" else real)(graph, *rest)
+    )
+    world.patch("Node", "harbour-1", NOT_READY)
+    loop_over(world)()
+    assert world.workload("a").pin.standbys == world.workload("b").pin.nodes == ("ridge-1",)
+    assert world.condition("Ready", "a").reason == "InternalError"
 
 
 def test_a_refusal_that_is_worded_anew_each_time_is_not_retried_at_once():
@@ -76,7 +103,7 @@ def test_a_refusal_that_is_worded_anew_each_time_is_not_retried_at_once():
     def refuse(write):
         return ApiError(403, f"denied, from port {next(ports)}") if write.kind == "Deployment" else None
 
-    one_pass = planner_over(world, refuse)
+    one_pass = loop_over(world, refuse)
     assert one_pass() <= 0
     assert one_pass() > 1
     assert world.condition("Ready", "a").reason == "WriteRefused"
@@ -103,7 +130,7 @@ def test_a_solver_that_raised_is_asked_again(monkeypatch):
     stop.set()
 
 
-def test_leadership_that_lapsed_during_a_renewal_wakes_the_planner_again(monkeypatch):
+def test_leadership_that_lapsed_during_a_renewal_wakes_the_loop_again(monkeypatch):
     clock, elected = SimpleNamespace(now=0.0, delay=0.0), []
     monkeypatch.setattr(election, "time", SimpleNamespace(monotonic=lambda: clock.now))
 

@@ -1,6 +1,6 @@
 import pytest
 
-from edgeplace.decide.solving import Priority
+from edgeplace.plan.solving import Priority
 from edgeplace.runtime.pacing import Pacing
 
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import pytest
 
-from edgeplace.decide.cluster.topology import Topology
-from edgeplace.decide.loop import decide
-from edgeplace.decide.memo import Memo
-from edgeplace.decide.solving import Priority, solve_now
-from edgeplace.observe.mirror import Change
+from edgeplace.cluster.topology import Topology
+from edgeplace.controllers.loop import decide
+from edgeplace.observe.cache import Change
+from edgeplace.plan.solutions import SolutionCache
+from edgeplace.plan.solving import Priority, solve_now
 from edgeplace.report.metrics import Telemetry
-from edgeplace.runtime.agenda import Agenda
 from edgeplace.runtime.background import BackgroundSolver
 from edgeplace.runtime.relevance import affected_by, affected_by_readings
+from edgeplace.runtime.workqueue import WorkQueue
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Reading, Readings
 from edgeplace.snapshot.supply import Supply
@@ -48,39 +48,39 @@ def test_a_lost_node_wakes_only_the_apps_on_it_and_a_recovered_one_wakes_all():
 
 def test_a_touched_app_goes_ahead_of_a_review_of_all():
     apps = [Key("default", f"app-{number}") for number in range(100)]
-    agenda = Agenda(clock=lambda: 0.0)
-    agenda.soon(apps)
-    agenda.first(apps[50:])
-    agenda.urgent(apps[-1:])
-    assert agenda.take(apps) == apps[-1:]
-    taken = agenda.take(apps)
+    queue = WorkQueue(clock=lambda: 0.0)
+    queue.soon(apps)
+    queue.first(apps[50:])
+    queue.urgent(apps[-1:])
+    assert queue.take(apps) == apps[-1:]
+    taken = queue.take(apps)
     assert taken[0] == apps[50]
     assert len(taken) < len(apps)
 
 
 def test_apps_with_one_interval_come_to_share_their_passes():
     apps, now = [Key("default", f"app-{number}") for number in range(15)], 0.0
-    agenda = Agenda(clock=lambda: now)
+    queue = WorkQueue(clock=lambda: now)
     for app in apps:
         now += 1
-        agenda.decided(app, 15.0)
+        queue.decided(app, 15.0)
     passes = []
-    while (now := now + agenda.wait()) < 165:
-        passes.append(agenda.take(apps))
+    while (now := now + queue.wait()) < 165:
+        passes.append(queue.take(apps))
         for app in passes[-1]:
-            agenda.decided(app, 15.0)
+            queue.decided(app, 15.0)
     assert len(passes) <= 20
     assert {sum(app in taken for taken in passes) for app in apps} <= {9, 10}
 
 
 def test_answers_that_come_close_together_share_a_pass():
     apps, now = [Key("default", name) for name in "abc"], 0.0
-    agenda = Agenda(clock=lambda: now)
+    queue = WorkQueue(clock=lambda: now)
     for app in apps:
         now += 4
-        agenda.together([app], 10.0)
-    assert agenda.take(apps) == apps[:2]
-    assert agenda.wait() == 8
+        queue.together([app], 10.0)
+    assert queue.take(apps) == apps[:2]
+    assert queue.wait() == 8
 
 
 def question(world):
@@ -90,7 +90,7 @@ def question(world):
 
 
 def remembering(request):
-    memo = Memo()
+    memo = SolutionCache()
     memo.remember(request, solve_now(request))
     assert memo.recall(request)
     return memo

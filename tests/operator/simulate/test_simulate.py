@@ -128,7 +128,7 @@ def test_the_scheduler_counts_the_given_pods_of_every_workload(saved):
     given["metadata"] = given["metadata"] | {"name": "given", "ownerReferences": owners}
     given["spec"] = given["spec"] | {"nodeName": "harbour-1"}
     scenario = Scenario(read_manifests([saved([*manifests, given])]), NIGHT, STEADY)
-    cluster = Cluster([manifest.body for manifest in scenario.manifests], scenario.context.topology, 0.0)
+    cluster = Cluster([manifest.body for manifest in scenario.manifests], scenario.declared.topology, 0.0)
     cluster.advance(0.0, (), 0.0)
     assert {ref.name: pods[0].node for ref, pods in cluster.pods.items()} == {
         "decode": "cloud-1",

@@ -1,8 +1,8 @@
 from xml.etree import ElementTree
 
-from edgeplace.decide.context import Settings
-from edgeplace.decide.loop import decide
-from edgeplace.decide.solving import solve_now
+from edgeplace.controllers.loop import decide
+from edgeplace.plan.settings import Settings
+from edgeplace.plan.solving import solve_now
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.views.drawing import draw_plan
 from tests.support import manifests

@@ -1,1 +1,0 @@
-"""The adapter that makes a plan's writes."""

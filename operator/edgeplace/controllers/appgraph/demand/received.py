@@ -1,0 +1,80 @@
+"""The traffic that a service receives, with each request counted once, whichever proxies saw it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+from edgeplace.controllers.appgraph.resolve.component import Component
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.readings import Calls, Stream
+from edgeplace.snapshot.selectors import has_labels
+
+LEAST_RATE = 0.05
+"""Below this there are too few requests to learn from."""
+_SCRAPE_SKEW = 0.2
+"""Two proxies that count the same requests differ by up to this share, being scraped at different times."""
+
+
+@dataclass(frozen=True)
+class Received:
+    calls: tuple[Calls, ...] = ()
+    streams: tuple[Stream, ...] = ()
+    through_ingress: bool = False
+
+    @classmethod
+    def by(cls, component: Component) -> Self:
+        readings, key = component.readings, component.workload.key
+        meshed = _through_services(component, readings.calls)
+        callers = {call.caller for call in meshed}
+        ingress = [
+            call for call in _through_services(component, readings.ingress) if call.caller not in callers
+        ]
+        calls = (*meshed, *ingress, *_beyond(readings.arrivals.get(key, ()), ingress))
+        # In ambient mode the bytes of HTTP requests are counted as TCP too.
+        callers = {call.caller for call in calls}
+        streams = (
+            stream
+            for stream in readings.streams.get(key, ())
+            if stream.caller not in callers and (stream.node or not ingress)
+        )
+        return cls(calls, tuple(streams), bool(ingress))
+
+    def sent_by(self, wanted: Callable[[Key], bool]) -> Self:
+        return replace(
+            self,
+            calls=tuple(call for call in self.calls if wanted(call.caller)),
+            streams=tuple(stream for stream in self.streams if wanted(stream.caller)),
+        )
+
+
+def weighted_mean(pairs: Iterable[tuple[float, float | None]]) -> float | None:
+    """Of values by their request rates. None if those that are known have too few requests."""
+    known = [(rate, value) for rate, value in pairs if value is not None]
+    total = sum(rate for rate, _ in known)
+    return sum(rate * value for rate, value in known) / total if total >= LEAST_RATE else None
+
+
+def _through_services(component: Component, by_service: Mapping[Key, tuple[Calls, ...]]) -> list[Calls]:
+    workload, services = component.workload, component.cluster.snapshot.services
+    names = {workload.name, component.spec.routed_service}
+
+    def fronts(key: Key) -> bool:
+        service = services.get(key)
+        return bool(service and service.selector and has_labels(workload.pod_labels, service.selector))
+
+    return [
+        call
+        for key, calls in by_service.items()
+        if key.namespace == workload.namespace and (key.name in names or fronts(key))
+        for call in calls
+    ]
+
+
+def _beyond(arrivals: tuple[Calls, ...], ingress: list[Calls]) -> tuple[Calls, ...]:
+    """An ingress controller with no sidecar is one of the callers in `arrivals`."""
+    arrived, forwarded = (sum(call.rate for call in calls) for calls in (arrivals, ingress))
+    if not ingress:
+        return arrivals
+    if arrived <= forwarded * (1 + _SCRAPE_SKEW):
+        return ()
+    return tuple(replace(call, rate=call.rate * (1 - forwarded / arrived)) for call in arrivals)

@@ -1,0 +1,26 @@
+"""When an app has to be reconciled again, though nothing has happened."""
+
+from edgeplace.api.reasons import ConditionType, Reason
+from edgeplace.api.status import AppGraphStatus
+from edgeplace.controllers.appgraph.app import App
+from edgeplace.controllers.appgraph.placement.choice import Choice
+
+IDLE = 300.0
+REFUSED = 15.0
+BUSY = 5.0
+SETTLING = 1.0
+
+
+def requeue_after(app: App, choice: Choice, status: AppGraphStatus, priced: bool, settling: bool) -> float:
+    """In seconds. `settling` says that an Istio write waits for the one before it to reach the proxies."""
+    waits = [IDLE, choice.recheck or IDLE]
+    # With no traffic, weights only change with pods or readings, and those wake the app themselves.
+    steering = status.weights and any(source.rate_from == "Measured" for source in status.sources)
+    on_battery = status.online is not None and app.readings.enabled
+    if steering or on_battery or priced or status.observed_latency is not None:
+        waits.append(max(app.graph.spec.routing.interval, 1.0))
+    placed = status.condition(ConditionType.PLACED)
+    recovering = any(c.unschedulable or (c.backing_off and not c.ready_on) for c in app.components)
+    if recovering or (placed and placed.reason in (Reason.MOVING, Reason.UNSCHEDULABLE)):
+        waits.append(BUSY)
+    return SETTLING if settling else min(waits)

@@ -1,0 +1,1 @@
+"""Which moves can start now, and what to do about those that have failed."""

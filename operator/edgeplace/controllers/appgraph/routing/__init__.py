@@ -1,0 +1,1 @@
+"""Weights between sites, and the Istio objects that hold them."""

@@ -1,0 +1,1 @@
+"""What the plan is predicted to cost, and the status that reports it."""

@@ -1,0 +1,65 @@
+"""The EdgeSite controller. It only reports: a site's nodes, and the figures that plans use for them."""
+
+from collections import Counter
+
+import numpy as np
+
+from edgeplace.api.online import SupplyStatus
+from edgeplace.api.reasons import ConditionType, Reason
+from edgeplace.api.status import EdgeSiteStatus, HardwareStatus, LinkStatus
+from edgeplace.cluster.sites import site_doubts, site_problems
+from edgeplace.cluster.topology import Topology
+from edgeplace.cluster.view import ClusterView
+from edgeplace.plan.conditions import ConditionState, conditions_of, plausibility, refusal
+from edgeplace.plan.writes import Write, status_writes
+from edgeplace.snapshot.resources import EdgeSite
+
+_MOST_GROUPS = 16
+
+
+def reconcile(site: EdgeSite, cluster: ClusterView) -> list[Write]:
+    status = _status(site, cluster.topology, cluster.now)
+    if supply := cluster.snapshot.readings.supplies.get(site.name):
+        battery = SupplyStatus(charge=supply.charge, harvest=supply.harvest, problem=supply.problem)
+        status = status.model_copy(update={"supply": battery})
+    return status_writes(site, status)
+
+
+def _status(site: EdgeSite, topology: Topology, now: float) -> EdgeSiteStatus:
+    here = topology.site_index[site.name]
+    nodes = np.flatnonzero(topology.site_of == here)
+    ready = int(topology.ready[nodes].sum())
+    if problems := site_problems(site, topology):
+        state = refusal(problems)
+    elif len(nodes) and not ready:
+        state = ConditionState(False, Reason.NODES_NOT_READY, "none of its nodes is ready")
+    else:
+        state = ConditionState(True, Reason.READY if ready else Reason.NO_NODES)
+
+    groups = Counter(
+        (f.frequency, f.frequency_from, float(f"{f.core_power:.3g}"), f.power_from)
+        for f in (topology.figures[node] for node in nodes)
+    )
+    hardware = [
+        HardwareStatus(nodes=count, frequency=hertz, frequency_from=clock, core_power=watts, power_from=meter)
+        for (hertz, clock, watts, meter), count in groups.most_common(_MOST_GROUPS)
+    ]
+    links = []
+    for link in site.spec_or_defaults.links:
+        if reading := topology.latencies.trusted.get((here, topology.site_index.get(link.site, -1))):
+            found = LinkStatus(
+                site=link.site, latency=reading.value, latency_from="Held" if reading.held else "Measured"
+            )
+        else:
+            found = LinkStatus(site=link.site, latency=link.latency, latency_from="Declared")
+        links.append(found)
+    return EdgeSiteStatus(
+        observed_generation=site.generation,
+        conditions=conditions_of(
+            site, {ConditionType.READY: state, **plausibility(site, site_doubts(site, topology))}, now
+        ),
+        nodes=len(nodes),
+        ready_nodes=ready,
+        hardware=tuple(hardware),
+        links=tuple(links),
+    )

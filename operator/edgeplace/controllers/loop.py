@@ -1,0 +1,110 @@
+"""One pass of every controller. `run`, `plan`, `explain` and `simulate` all call `decide`."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from edgeplace.cluster.topology import Topology
+from edgeplace.cluster.view import ClusterView
+from edgeplace.controllers import edgesite, job, node
+from edgeplace.controllers.appgraph.reconcile import AppGraphController, AppPlan
+from edgeplace.controllers.energybudget import Account
+from edgeplace.plan.faults import Faults
+from edgeplace.plan.settings import Settings
+from edgeplace.plan.solving import Solver
+from edgeplace.plan.writes import Write
+from edgeplace.scheduling.reservations import Reservations
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.cluster import Snapshot
+
+_RELEASE_REVIEW = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    apps: tuple[AppPlan, ...]
+    batch: job.BatchPlan
+    others: tuple[tuple[Write, ...], ...]
+    """Sequences for sites, budgets, nodes, and apps that vanished without their finalizer."""
+    recheck: float | None
+    """Seconds after which what is not an app needs another pass."""
+    topology: Topology
+
+    def sequences(self) -> Iterator[tuple[Write, ...]]:
+        """Each is made in order, and does not depend on the others."""
+        yield from filter(None, (*(app.writes for app in self.apps), self.batch.writes, *self.others))
+
+
+def decide(
+    snapshot: Snapshot,
+    settings: Settings,
+    solver: Solver,
+    only: Collection[Key] | None = None,
+    refusals: Mapping[Key, str] | None = None,
+    earlier: Topology | None = None,
+    on_fault: Callable[[str, Exception], None] | None = None,
+) -> Plan:
+    """The writes that bring the cluster closer to what its resources ask for.
+
+    `only` limits the pass to some apps, and those that share a budget with them. `refusals` says, by app,
+    why its last writes were refused. `earlier` is the last plan's topology, which only saves time.
+    With `on_fault`, a step that raises is reported by its subject and left out, and the others go on.
+    """
+    cluster, faults = ClusterView.of(snapshot, earlier), Faults(on_fault)
+    reservations = Reservations(cluster)
+    graphs = AppGraphController(cluster, settings, solver, reservations, faults)
+
+    accounts = _open_accounts(snapshot, settings, faults)
+    plans: dict[Key, AppPlan] = {}
+    for key in _due(snapshot, settings, only, accounts):
+        graph = snapshot.apps[key]
+        prices = [account.price for account in accounts if account.resource.covers(graph)]
+        price, refusal = sum(prices) if prices else None, (refusals or {}).get(key)
+        if plan := faults.about(f"AppGraph {key}").attempt(graphs.reconcile, graph, price, refusal):
+            plans[key] = plan
+    orphans = graphs.release_orphans()
+
+    online = {key: (plans.get(key) or app).status.online for key, app in snapshot.apps.items()}
+    others: list[Sequence[Write] | None] = [
+        *(faults.about(f"EnergyBudget {a.resource.key}").attempt(_close, a, plans) for a in accounts),
+        *(release.writes for release in orphans),
+        *(
+            faults.about(f"EdgeSite {s.name}").attempt(edgesite.reconcile, s, cluster)
+            for s in snapshot.sites.values()
+        ),
+        *([write] for write in faults.about("Nodes").attempt(node.reconcile, cluster, online) or ()),
+    ]
+    batch = faults.about("Jobs").attempt(job.reconcile, cluster, settings, reservations) or job.BatchPlan()
+
+    waits = [batch.recheck, *(_RELEASE_REVIEW for release in orphans if not release.done)]
+    sequences = tuple(tuple(writes) for writes in others if writes)
+    recheck = min(filter(None, waits), default=None)
+    return Plan(tuple(plans.values()), batch, sequences, recheck, cluster.topology)
+
+
+def _open_accounts(snapshot: Snapshot, settings: Settings, faults: Faults) -> list[Account]:
+    """One whose price cannot be worked out is left out, so that its apps are still reconciled."""
+
+    def priced(account: Account) -> bool:
+        return faults.about(f"EnergyBudget {account.resource.key}").attempt(lambda: account.price) is not None
+
+    budgets = (budget for key, budget in sorted(snapshot.budgets.items()) if settings.manages(key.namespace))
+    return list(filter(priced, (Account(budget, snapshot) for budget in budgets)))
+
+
+def _due(
+    snapshot: Snapshot, settings: Settings, only: Collection[Key] | None, accounts: Sequence[Account]
+) -> list[Key]:
+    due = set(snapshot.apps if only is None else only)
+    for account in accounts:
+        if any(app.key in due for app in account.apps):
+            due.update(app.key for app in account.apps)
+    return [key for key in snapshot.apps if key in due and settings.manages(key.namespace)]
+
+
+def _close(account: Account, plans: Mapping[Key, AppPlan]) -> list[Write]:
+    """An app with no plan goes on running, so its power is unknown and not zero."""
+    if not all(app.key in plans for app in account.apps):
+        return []
+    own = [plans[app.key] for app in account.apps]
+    running = (plan for plan in own if any(service.running_on for service in plan.status.services))
+    return account.writes([plan.power for plan in own if plan.power], all(plan.power for plan in running))

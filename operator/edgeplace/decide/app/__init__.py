@@ -1,1 +1,0 @@
-"""An AppGraph bound to its workloads and its demand."""

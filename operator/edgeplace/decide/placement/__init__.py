@@ -1,1 +1,0 @@
-"""Whether to move, where to, and in what order."""

@@ -1,1 +1,0 @@
-"""Weights between sites, and the Istio objects that carry them."""

@@ -1,0 +1,1 @@
+"""What controllers are given and what they return: settings, requests to the solver, conditions, writes."""

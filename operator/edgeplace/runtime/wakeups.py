@@ -1,0 +1,41 @@
+"""What wakes the control loop."""
+
+import threading
+import time
+
+from edgeplace.observe.cache import Change
+from edgeplace.plan.solving import Priority
+from edgeplace.runtime.background import Answered
+from edgeplace.runtime.relevance import loses_node
+from edgeplace.snapshot.readings import Readings
+
+Wakeup = Change | Answered | Readings | None
+"""An object changed, an app's solver answered, Prometheus was read, or everything is to be looked at."""
+
+_GATHER = 0.05
+"""Changes come in bursts, such as a pod's, and one pass serves them all."""
+
+
+class Wakeups:
+    def __init__(self) -> None:
+        self._arrived = threading.Condition()
+        self._wakeups: list[Wakeup] = []
+        self.urgent = False
+        """Whether it holds a lost node or a rescue, for which routine writes should stand aside."""
+
+    def put(self, wakeup: Wakeup) -> None:
+        rescue = isinstance(wakeup, Answered) and wakeup.priority is Priority.URGENT
+        with self._arrived:
+            self._wakeups.append(wakeup)
+            self.urgent |= rescue or (isinstance(wakeup, Change) and loses_node(wakeup))
+            self._arrived.notify()
+
+    def take(self, timeout: float) -> list[Wakeup]:
+        """All that it holds, once it holds anything."""
+        with self._arrived:
+            if not self._arrived.wait_for(lambda: self._wakeups, timeout):
+                return []
+        time.sleep(_GATHER)
+        with self._arrived:
+            wakeups, self._wakeups, self.urgent = self._wakeups, [], False
+        return wakeups
