@@ -108,7 +108,7 @@ def test_requests_follow_the_weights_and_none_fails(cluster, operator, mechanism
     assert weights(cluster)["harbour"] >= 99
 
     cluster.sync_mesh()
-    load = cluster.load("web", {"harbour": 60})
+    load = cluster.load("web", {"harbour": 60}, via="sidecar")
     wait_for(lambda: weights(cluster).get("ridge", 0) > 30)
     running.stop()  # So that the weights stand still while they are compared.
     cluster.sync_mesh()
@@ -136,7 +136,7 @@ def test_no_request_fails_while_a_service_moves_to_another_site(cluster, operato
     )
     wait_until_ready(cluster, "web")
     cluster.sync_mesh()
-    load = cluster.load("web", {"harbour": 40})
+    load = cluster.load("web", {"harbour": 40}, via="sidecar")
     wait_for(lambda: load.report().requests > 20)
     cluster.kubectl("cordon", "harbour-1")
     wait_until_equal(lambda: weights(cluster), {"ridge": 100})

@@ -3,11 +3,20 @@
 import time
 
 import pytest
+import requests
 
 from edgeplace.errors import InputError
 from edgeplace.snapshot.nodes import ZONE
 from tests.support import manifests as m
-from tests.support.cluster import failed, metric, pods, wait_for, wait_for_rollout, wait_until_equal
+from tests.support.cluster import (
+    failed,
+    metric,
+    pods,
+    ready_pods,
+    wait_for,
+    wait_for_rollout,
+    wait_until_equal,
+)
 from tests.support.mesh import virtual_service
 
 SITES = ("harbour", "ridge", "valley")
@@ -86,6 +95,87 @@ def test_outlier_detection_ejects_a_lost_nodes_pod_before_kubernetes_knows(clust
     assert report.failures < report.requests / 4
 
 
+def test_each_of_a_sites_proxies_learns_of_a_dead_pod_for_itself(cluster, web):
+    once = {"attempts": 0}
+    http = [{"route": [{"destination": {"host": "web"}}], "retries": once}]
+    cluster.apply(
+        distribute(OUTLIERS, harbour={"harbour": 99, "ridge": 1}),
+        virtual_service("web", hosts=["web"], http=http),
+    )
+    cluster.break_site("harbour", "refusal")
+    ended = []
+    for url in cluster.entrances("harbour", "web", via="sidecar", proxies=3):
+        with requests.Session() as session:
+            session.trust_env = False
+            ended.append([session.post(url, timeout=60).status_code for _ in range(10)].count(503))
+    assert ended == [1, 1, 1]
+
+    report = send(cluster, "ridge", via="sidecar", proxies=3, seconds=1)
+    by_proxy = 'sum by (pod) (istio_requests_total{reporter="source",node="ridge-1"})'
+    wait_until_equal(lambda: sum(count for _, count in cluster.query(by_proxy)), report.requests)
+    assert len(cluster.query(by_proxy)) == 3
+
+
+@pytest.mark.stand_in
+def test_a_caller_with_no_proxy_ignores_the_weights_and_a_waypoint_reports_alone(cluster, web):
+    def reporters():
+        series = cluster.query("sum by (reporter, source_workload) (istio_requests_total)")
+        return {(labels["reporter"], labels["source_workload"]): count for labels, count in series}
+
+    cluster.apply(distribute(harbour={"ridge": 100}))
+    bare, through_waypoint = (send(cluster, "harbour", via=via, seconds=1) for via in ("none", "waypoint"))
+    assert set(bare.served) == set(SITES)
+    assert shares(through_waypoint) == {"ridge": 1}
+    expected = {
+        ("destination", "unknown"): bare.requests,
+        ("waypoint", "waypoint"): through_waypoint.requests,
+    }
+    wait_until_equal(reporters, expected)
+
+
+def test_a_full_pod_refuses_and_a_retry_spills_to_the_next_site(cluster):
+    deploy(cluster, pods_at("harbour", wait_time="500ms", service_time="constant"), pods_at("ridge"))
+    limit = {
+        "inboundConnectionPool": {"http": {"http2MaxRequests": 2}},
+        "workloadSelector": {"labels": {"app": "web-harbour"}},
+    }
+    nearest = {
+        "loadBalancer": {"localityLbSetting": {"failoverPriority": [ZONE]}},
+        "outlierDetection": {"consecutive5xxErrors": 0},
+    }
+    cluster.apply(
+        m.destination_rule("web", **limit) | {"kind": "Sidecar"},
+        m.destination_rule("web", host="web", trafficPolicy=nearest),
+    )
+    alone = send(cluster, "harbour", rate=30, seconds=1, via="sidecar")
+    assert set(alone.served) == {"harbour"}
+    assert {outcome.status for outcome in failed(alone)} == {503}
+
+    retries = {"attempts": 3, "retryOn": "503", "retryRemoteLocalities": True}
+    http = [{"route": [{"destination": {"host": "web"}}], "retries": retries}]
+    cluster.apply(virtual_service("web", hosts=["web"], http=http))
+    spilled = shares(send(cluster, "harbour", rate=30, seconds=1, via="sidecar"))
+    assert spilled.keys() == {"harbour", "ridge"}
+
+
+def test_a_silent_pod_leaves_requests_hanging_and_stays_ready(cluster):
+    deploy(cluster, pods_at("harbour"))
+    policy = {"connectionPool": {"tcp": {"connectTimeout": "200ms"}}}
+    cluster.apply(m.destination_rule("web", host="web", trafficPolicy=policy))
+    url = cluster.gateway("harbour", "web")
+    with requests.Session() as session:
+        session.trust_env = False
+        assert session.post(url, timeout=60).ok
+        cluster.break_site("harbour", "silence")
+        # The first takes the open connection, and the second has to make one.
+        with pytest.raises(requests.Timeout):
+            session.post(url, timeout=2)
+        assert "connection timeout" in session.post(url, timeout=60).text
+        assert len(ready_pods(cluster, "web-harbour")) == 1
+        cluster.mend_site("harbour")
+        assert session.post(url, timeout=60).ok
+
+
 def subset_for_each_site():
     subsets = [{"name": site, "labels": {ZONE: site}} for site in SITES]
     return m.destination_rule("web", host="web", subsets=subsets)
@@ -104,16 +194,18 @@ def test_subsets_and_source_labels_steer_by_origin(cluster, web):
         {"route": route(harbour=100)},
     ]
     cluster.apply(subset_for_each_site(), virtual_service("web", hosts=["web"], http=http))
-    report = send(cluster, *SITES, rate=50)
+    report = send(cluster, *SITES, rate=50, via="sidecar")
     assert set(report.origin("harbour").served) == {"ridge", "valley"}
     assert {outcome.status for outcome in report.origin("ridge").outcomes} == {503}
     assert shares(report.origin("valley")) == {"harbour": 1}
+    # It names no gateway, so it means nothing to one.
+    assert set(send(cluster, "valley", seconds=1).served) == set(SITES)
 
 
 def test_no_request_fails_while_routes_switch_between_defined_subsets(cluster, web):
     whole_service = [{"destination": {"host": "web"}}]
     cluster.apply(subset_for_each_site())
-    with cluster.load("web", {"harbour": 200}) as load:
+    with cluster.load("web", {"harbour": 200}, via="sidecar") as load:
         for destinations in [*(route(**{site: 100}) for site in SITES), whole_service] * 4:
             cluster.apply(virtual_service("web", hosts=["web"], http=[{"route": destinations}]))
             cluster.sync_mesh()
@@ -122,14 +214,15 @@ def test_no_request_fails_while_routes_switch_between_defined_subsets(cluster, w
 
 
 @pytest.mark.refusals
-def test_a_refused_rule_is_reported_and_the_earlier_one_stands(cluster, web):
+def test_a_refused_rule_is_not_stored_and_the_earlier_one_stands(cluster, web):
     balanced = {"loadBalancer": {"simple": "ROUND_ROBIN"}}
     cluster.apply(m.destination_rule("web", host="web", trafficPolicy=balanced))
     assert cluster.refusals() == []
-    cluster.apply(distribute(harbour={"harbour": 70, "ridge": 0}))
+    with pytest.raises(InputError, match="denied the request"):
+        cluster.apply(distribute(harbour={"harbour": 70, "ridge": 20}))
     [refusal] = cluster.refusals()
     assert f"DestinationRule {cluster.namespace}/web" in refusal
-    assert "total 70, not 100" in refusal
+    assert "total locality weight 90 != 100" in refusal
     assert shares(send(cluster, "harbour")) == dict.fromkeys(SITES, 1 / 3)
 
 

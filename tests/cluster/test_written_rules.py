@@ -38,5 +38,5 @@ def test_a_users_route_to_a_version_at_another_site_loses_no_request(cluster, op
     cluster.apply(steered_app())
     wait_until_ready(cluster, "web")
     cluster.sync_mesh()
-    report = cluster.load("web", {"harbour": 20}, seconds=1).wait()
+    report = cluster.load("web", {"harbour": 20}, seconds=1, via="sidecar").wait()
     assert report.served["valley"] == report.requests > 0

@@ -13,6 +13,7 @@ from edgeplace.errors import InputError
 if TYPE_CHECKING:
     from edgeplace.api.quantities import Dimension
     from edgeplace_lab.sandbox import LoadReport, Sandbox
+    from edgeplace_lab.sandbox.load import Via
 
 _directory = click.option(
     "--dir",
@@ -103,16 +104,33 @@ def status(output: str, directory: Path | None) -> None:
 @click.option("-n", "--namespace", default="default", show_default=True, help="The Service's namespace.")
 @click.option("--for", "duration", default="30s", show_default=True, help="How long to send for.")
 @click.option("--size", default="0", show_default=True, help="Bytes in each request.")
+@click.option(
+    "--via",
+    type=click.Choice(["gateway", "sidecar", "waypoint", "none"]),
+    default="gateway",
+    show_default=True,
+    help="The callers' kind of proxy.",
+)
+@click.option("--proxies", default=1, show_default=True, help="How many proxies each site has.")
 @_directory
 def load(
-    service: str, rates: tuple[str, ...], namespace: str, duration: str, size: str, directory: Path | None
+    service: str,
+    rates: tuple[str, ...],
+    namespace: str,
+    duration: str,
+    size: str,
+    via: "Via",
+    proxies: int,
+    directory: Path | None,
 ) -> None:
     """Send requests to SERVICE from each SITE, at RATE a second, and report where they went."""
     from edgeplace.api.quantities import PERIOD, SIZE
 
     by_site = dict(map(_site_and_rate, rates))
     seconds, length = _quantity("--for", PERIOD, duration), round(_quantity("--size", SIZE, size))
-    sending = _attach(directory, namespace).load(service, by_site, seconds=seconds, size=length)
+    sending = _attach(directory, namespace).load(
+        service, by_site, seconds=seconds, size=length, via=via, proxies=proxies
+    )
     try:
         report = sending.wait()
     except KeyboardInterrupt:
@@ -157,6 +175,19 @@ def node(action: str, name: str, directory: Path | None) -> None:
     (sandbox.stop_node if action == "stop" else sandbox.start_node)(name)
 
 
+@command.command()
+@click.argument("action", type=click.Choice(["refuse", "silence", "mend"]))
+@click.argument("name")
+@_directory
+def site(action: str, name: str, directory: Path | None) -> None:
+    """Make a site's pods refuse connections or fall silent while they stay ready, or mend them."""
+    sandbox = _attach(directory)
+    if action == "mend":
+        sandbox.mend_site(name)
+    else:
+        sandbox.break_site(name, "refusal" if action == "refuse" else "silence")
+
+
 def _attach(directory: Path | None, namespace: str = "default") -> "Sandbox":
     from edgeplace_lab.sandbox import Sandbox
 
@@ -195,6 +226,7 @@ def _print_status(found: dict[str, Any]) -> None:
         "Nodes": ", ".join(f"{len(nodes)} at {site or 'no site'}" for site, nodes in found["sites"].items())
         or "none",
         "Stopped": ", ".join(found["stoppedNodes"]),
+        "Faults": ", ".join(f"{fault} at {site}" for site, fault in found["faults"].items()),
         "Pods": str(found["pods"]),
         "Refused": "; ".join(found["refusals"]),
         "Prometheus": found["prometheus"],

@@ -6,14 +6,15 @@ import re
 import subprocess
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import requests
 
 from edgeplace.errors import InputError, UnavailableError
 from edgeplace_lab.sandbox import lifecycle, programs
+from edgeplace_lab.sandbox.faults import Fault
 from edgeplace_lab.sandbox.folder import Folder
-from edgeplace_lab.sandbox.load import Load
+from edgeplace_lab.sandbox.load import MAX_PROXIES, TIMEOUT_SECONDS, Load, Via
 from edgeplace_lab.sandbox.manifest import Manifest
 
 _TIMEOUT_SECONDS = 600
@@ -149,9 +150,22 @@ class Sandbox:
         seconds: float = 600,
         size: int = 0,
         seed: int = 0,
+        via: Via = "gateway",
+        proxies: int = 1,
+        timeout: float = TIMEOUT_SECONDS,
     ) -> Load:
-        """Send Poisson requests to a Service from each site, in the background, for `seconds` at most."""
-        load = Load(lambda site: self.gateway(site, service), rates, seconds=seconds, size=size, seed=seed)
+        """Send Poisson requests to a Service from each site, in the background, for `seconds` at most.
+
+        Each request goes through one of its site's `proxies`, at random, and is given up after `timeout`.
+        """
+        load = Load(
+            lambda site: self.entrances(site, service, via=via, proxies=proxies),
+            rates,
+            seconds=seconds,
+            size=size,
+            seed=seed,
+            timeout=timeout,
+        )
         self._loads.append(load)
         return load
 
@@ -159,16 +173,24 @@ class Sandbox:
         while self._loads:
             self._loads.pop().stop()
 
+    def entrances(self, site: str, service: str, *, via: Via = "gateway", proxies: int = 1) -> list[str]:
+        """A Service's URL on each of a site's proxies, which by then follow all that the API server holds."""
+        _require_one_of("via", via, get_args(Via))
+        if not 1 <= proxies <= MAX_PROXIES:
+            raise InputError(f"a site has 1 to {MAX_PROXIES} proxies, not {proxies}")
+        where = {"site": site, "namespace": self.namespace, "service": service}
+        return list(self._control("entrances", **where, via=via, count=proxies))
+
     def gateway(self, site: str, service: str) -> str:
-        """The URL of a Service on a site's Envoy, which by then follows all that the API server holds."""
-        return str(self._control("gateway", site=site, namespace=self.namespace, service=service))
+        """The URL of a Service on a site's first gateway."""
+        return self.entrances(site, service)[0]
 
     def sync_mesh(self) -> None:
         """Return once every Envoy follows all that the API server holds."""
         self._control("sync_mesh")
 
     def refusals(self) -> list[str]:
-        """Each DestinationRule and VirtualService so far that istiod would have refused, and why."""
+        """Each DestinationRule and VirtualService so far that Istio has refused, and why."""
         return list(self._control("refusals"))
 
     # The physical world
@@ -191,6 +213,14 @@ class Sandbox:
 
     def start_node(self, name: str) -> None:
         self._control("start_node", name=name)
+
+    def break_site(self, site: str, fault: Fault) -> None:
+        """Make a site's pods refuse connections, or drop every packet for them. They stay ready."""
+        _require_one_of("a fault", fault, get_args(Fault))
+        self._control("set_fault", site=site, fault=fault)
+
+    def mend_site(self, site: str) -> None:
+        self._control("set_fault", site=site, fault=None)
 
     # Outages
 
@@ -266,3 +296,8 @@ class Sandbox:
         if response.ok or response.status_code == 404:
             return response
         raise (InputError if response.status_code == 400 else UnavailableError)(response.text)
+
+
+def _require_one_of(what: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{what} is one of {', '.join(choices)}, not {value!r}")

@@ -7,9 +7,9 @@ import random
 import statistics
 import threading
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import aiohttp
 
@@ -22,6 +22,10 @@ MAX_SECONDS = 3600
 MAX_SIZE = 64 * 2**20
 _MAX_IN_FLIGHT = 2000
 TIMEOUT_SECONDS = 15
+MAX_PROXIES = 16
+
+Via = Literal["gateway", "sidecar", "waypoint", "none"]
+"""The proxy that a caller's requests go through."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +82,7 @@ class Load:
 
     def __init__(
         self,
-        url_at: Callable[[str], str],
+        url_at: Callable[[str], str | Sequence[str]],
         rates: Mapping[str, float],
         *,
         seconds: float,
@@ -91,9 +95,11 @@ class Load:
         if not 0 <= size <= MAX_SIZE:
             raise InputError(f"a request has 0 to {MAX_SIZE} bytes, not {size}")
         self._url_at = url_at
-        self._urls: dict[str, str] = {}
+        self._urls: dict[str, Sequence[str]] = {}
         self._body = bytes(size)
         self._random = random.Random(seed)
+        # Apart from the arrivals, which so stay the same for any number of proxies.
+        self._proxy_choice = random.Random(f"{seed}/proxies")
         self._request_seeds = (f"{seed}/{number}" for number in itertools.count())
         self._timeout = aiohttp.ClientTimeout(total=timeout)
         self._outcomes: list[Outcome] = []
@@ -101,6 +107,7 @@ class Load:
         self._stopping = False
         self._rates = self._prepared(rates)
         self._loop = asyncio.new_event_loop()
+        self._began = self._loop.time()
         self._wake = asyncio.Event()
         # Not `Thread.join`: before Python 3.13, one that Ctrl-C interrupts marks its thread as ended.
         self._ended = threading.Event()
@@ -110,6 +117,10 @@ class Load:
         """Replace the requests per second of every site. A site that is left out sends nothing."""
         self._rates = self._prepared(rates)
         self._interrupt()
+
+    def elapsed(self) -> float:
+        """Seconds since the load began, on the clock of `Outcome.sent`."""
+        return self._loop.time() - self._began
 
     def report(self) -> LoadReport:
         """Every request that has ended so far."""
@@ -142,7 +153,9 @@ class Load:
     def _prepared(self, rates: Mapping[str, float]) -> dict[str, float]:
         if not (all(rate >= 0 for rate in rates.values()) and sum(rates.values()) <= MAX_RATE):
             raise InputError(f"rates must not be negative, nor total over {MAX_RATE} a second: {dict(rates)}")
-        self._urls |= {site: self._url_at(site) for site in rates if site not in self._urls}
+        for site in [site for site in rates if site not in self._urls]:
+            urls = self._url_at(site)
+            self._urls[site] = [urls] if isinstance(urls, str) else urls
         return dict(rates)
 
     def _interrupt(self) -> None:
@@ -159,7 +172,7 @@ class Load:
         in_flight: set[asyncio.Task[None]] = set()
         connector = aiohttp.TCPConnector(limit=0)
         async with aiohttp.ClientSession(connector=connector, timeout=self._timeout) as http:
-            start = due = self._loop.time()
+            start, due = self._began, self._loop.time()
             end = due + seconds
             while not self._stopping:
                 rates = self._rates
@@ -191,8 +204,9 @@ class Load:
 
     async def _request(self, http: aiohttp.ClientSession, site: str, sent: float) -> None:
         began, headers = self._loop.time(), {SEED_HEADER: next(self._request_seeds)}
+        url = self._proxy_choice.choice(self._urls[site])
         try:
-            async with http.post(self._urls[site], data=self._body, headers=headers) as response:
+            async with http.post(url, data=self._body, headers=headers) as response:
                 await response.read()
             served_by, status = response.headers.get(SERVING_SITE_HEADER, ""), response.status
         except (aiohttp.ClientError, TimeoutError):

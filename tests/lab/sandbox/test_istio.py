@@ -1,8 +1,8 @@
 import pytest
 
 from edgeplace.snapshot.nodes import REGION
-from edgeplace_lab.sandbox.daemon.istio import Destination, Locality, Registry
-from edgeplace_lab.sandbox.daemon.istio_validation import destination_rule_problems, virtual_service_problems
+from edgeplace_lab.sandbox.daemon.mesh.callers import Caller, Destination
+from edgeplace_lab.sandbox.daemon.mesh.registry import Registry
 from edgeplace_lab.sandbox.manifest import key_of
 from tests.support import manifests as m
 
@@ -38,7 +38,7 @@ def route(*rules, caller="istio-system", http=None, pods=None):
         rules=rules,
         virtual_services=virtual_services,
     )
-    return registry.route(Locality("north", "harbour"), Destination(caller, "shop", "web"))
+    return registry.route(Destination(Caller.of_load("sidecar", caller, NODES[0]), "shop", "web"))
 
 
 def by_site(attribute, *rules, **options):
@@ -108,44 +108,3 @@ def test_a_proxy_has_the_same_upstreams_whichever_subset_its_route_names():
     assert [name.split("|")[1] for name in unrouted.upstreams] == ["", "a", "b"]
     assert to_a.upstreams == unrouted.upstreams
     assert to_a.weights != unrouted.weights
-
-
-@pytest.mark.parametrize(
-    ("policy", "problem"),
-    [
-        (spread({"a/b/*": 100, "a/c/*": 0}), "is 0, not from 1 to 100"),
-        (spread({"a/b/*": 70, "a/c/*": 29}), "total 99"),
-        (spread({"a/*": 50, "a/b/*": 50}), "overlap"),
-        (spread({"/b/*": 100}), "is not region"),
-        (spread({"*/b": 100}), "wildcard"),
-        (spread({"a/*": 100}, origin="a//*"), "is not region"),
-        (locality_setting(distribute=[{"from": "a/*", "to": {"a/*": 100}}] * 2), "overlap"),
-        (locality_setting(distribute=[{"from": "a/*", "to": {"a/*": 100}}], failover=[{}]), "failover"),
-        ({"outlierDetection": {"maxEjectionPercent": 101}}, "maxEjectionPercent"),
-    ],
-)
-def test_a_policy_is_refused_at_every_level(policy, problem):
-    for spec in (
-        {"trafficPolicy": policy},
-        {"trafficPolicy": {"portLevelSettings": [policy]}},
-        {"subsets": [{"name": "a", "trafficPolicy": policy}]},
-    ):
-        [found] = destination_rule_problems({"host": "web", **spec})
-        assert problem in found
-
-
-def test_sound_weights_pass_and_bad_subset_names_do_not():
-    assert not list(destination_rule_problems(rule(spread({"a/b/*": 99, "c/*": 1}))["spec"]))
-    subsets = [{"name": name} for name in ("a", "a", "eu.west")]
-    assert list(destination_rule_problems({"host": "web", "subsets": subsets})) == [
-        "subset name 'eu.west' is not a DNS label",
-        "subset 'a' is defined twice",
-    ]
-
-
-@pytest.mark.parametrize(
-    ("weights", "refused"), [([0], False), ([0, 3], False), ([0, 0], True), ([-1, 5], True), ([], True)]
-)
-def test_route_weights(weights, refused):
-    destinations = [{"destination": {"host": "web"}, "weight": weight} for weight in weights]
-    assert bool(list(virtual_service_problems({"http": [{"route": destinations}]}))) == refused

@@ -86,6 +86,8 @@ class Behaviour(_Annotations):
     wait_time: Duration = 0
     service_time: Literal["exponential", "constant"] = "exponential"
     response_size: _BodySize = 0
+    error_rate: Share = 0
+    error_status: int = Field(default=500, ge=400, le=599)
     calls: tuple[Call, ...] = ()
     ready: bool = True
     start_time: Duration = 0

@@ -12,7 +12,8 @@ from edgeplace_lab.sandbox.daemon.api import Api
 from edgeplace_lab.sandbox.daemon.contents import Contents
 from edgeplace_lab.sandbox.daemon.control_plane import SCHEDULER, ControlPlane
 from edgeplace_lab.sandbox.daemon.etcd import Etcd
-from edgeplace_lab.sandbox.daemon.istiod import Istiod
+from edgeplace_lab.sandbox.daemon.mesh.stand_in import StandIn
+from edgeplace_lab.sandbox.daemon.mesh.webhook import Webhook
 from edgeplace_lab.sandbox.daemon.node_keeper import NodeKeeper
 from edgeplace_lab.sandbox.daemon.pace import pace_for
 from edgeplace_lab.sandbox.daemon.pod_keeper import PodKeeper
@@ -21,6 +22,8 @@ from edgeplace_lab.sandbox.daemon.prometheus import Prometheus
 from edgeplace_lab.sandbox.daemon.request_metrics import RequestMetrics
 from edgeplace_lab.sandbox.daemon.supervisor import Supervisor
 from edgeplace_lab.sandbox.daemon.world import World
+from edgeplace_lab.sandbox.faults import Fault
+from edgeplace_lab.sandbox.load import Via
 from edgeplace_lab.sandbox.manifest import Manifest, is_true, site_of
 
 
@@ -41,7 +44,8 @@ class Cluster:
         self.servers = PodServers(self.world, http, self.requests, ports.control)
         self.node_keeper = NodeKeeper(api, self.world)
         self.pod_keeper = PodKeeper(api, self.world, self.servers)
-        self.istiod = Istiod(supervisor, api, self.world, self.servers)
+        self.mesh = StandIn(supervisor, api, self.world, self.servers)
+        self.webhook = Webhook(api, self.mesh, supervisor.folder.certificate)
         self.busy = asyncio.Lock()
         """Held while programs start or stop."""
 
@@ -50,6 +54,7 @@ class Cluster:
             await self.control_plane.start_api_server()
             # Before the controllers, or the garbage collector would take half a minute to notice the kinds.
             await self.contents.install_definitions()
+            await self.webhook.start()
             await self.control_plane.start_controllers()
             await self.control_plane.wait_for_controllers()
             await self.contents.remember()
@@ -67,7 +72,7 @@ class Cluster:
         await asyncio.gather(boot_kubernetes(), self.prometheus.start())
 
     async def run(self) -> None:
-        parts = (self.world.nodes, self.world.pods, self.node_keeper, self.pod_keeper, self.istiod)
+        parts = (self.world.nodes, self.world.pods, self.node_keeper, self.pod_keeper, self.mesh)
         await asyncio.gather(self._keep_pace(), *(part.run() for part in parts))
 
     async def _keep_pace(self) -> None:
@@ -95,8 +100,9 @@ class Actions:
             "processes": {"sandbox": os.getpid(), **self._cluster.supervisor.pids()},
             "sites": sites,
             "stoppedNodes": sorted(self._world.stopped),
+            "faults": self._world.faults,
             "pods": len(self._world.pods.items),
-            "refusals": self._cluster.istiod.refusals(),
+            "refusals": self._cluster.webhook.refusals,
         }
 
     async def reset(self) -> None:
@@ -105,7 +111,8 @@ class Actions:
         async with cluster.busy:
             await cluster.contents.restore()
             await self._catch_up()
-            await cluster.istiod.reset()
+            await cluster.mesh.reset()
+            cluster.webhook.refusals.clear()
             cluster.world.reset()
             cluster.requests.reset()
             await cluster.prometheus.reset()
@@ -116,17 +123,16 @@ class Actions:
     async def remove_istio(self) -> None:
         await self._cluster.contents.remove_istio()
 
-    async def gateway(self, site: str, namespace: str, service: str) -> str:
+    async def entrances(self, site: str, namespace: str, service: str, via: Via, count: int) -> list[str]:
         await self._catch_up()
-        return await self._cluster.istiod.gateway(site, namespace, service)
+        return await self._cluster.mesh.entrances(site, namespace, service, via, count)
 
     async def sync_mesh(self) -> None:
         await self._catch_up()
-        await self._cluster.istiod.sync()
+        await self._cluster.mesh.sync()
 
     async def refusals(self) -> list[str]:
-        await self._catch_up()
-        return self._cluster.istiod.refusals()
+        return self._cluster.webhook.refusals
 
     async def set_link(self, site: str, other: str, delay: float, bandwidth: float | None) -> None:
         self._world.links.set(site, other, delay, bandwidth)
@@ -144,14 +150,25 @@ class Actions:
         self._world.stopped.add(name)
         self._world.cpus.pop(name, None)
         self._cluster.servers.close_node(name)
-        self._cluster.istiod.wake()
+        self._cluster.mesh.wake()
 
     async def start_node(self, name: str) -> None:
         await self._require_node(name)
         self._world.stopped.discard(name)
         self._cluster.node_keeper.wake(name)
         self._cluster.pod_keeper.wake(name)
-        self._cluster.istiod.wake()
+        self._cluster.mesh.wake()
+
+    async def set_fault(self, site: str, fault: Fault | None) -> None:
+        if site not in self._world.first_nodes():
+            await self._catch_up()
+        if site not in self._world.first_nodes():
+            raise InputError(f"no node is at site {site!r}")
+        if fault:
+            self._world.faults[site] = fault
+        else:
+            self._world.faults.pop(site, None)
+        await self._cluster.servers.apply_faults()
 
     async def stop_api_server(self) -> None:
         async with self._cluster.busy:
@@ -176,7 +193,7 @@ class Actions:
     async def _catch_up(self) -> None:
         """See what the client has just written, unless the API server is down."""
         if self._cluster.control_plane.serving:
-            await self._cluster.istiod.refresh()
+            await self._cluster.mesh.refresh()
 
     async def _require_node(self, name: str) -> None:
         if name not in self._world.nodes.items:

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import random
+import socket
 from collections.abc import Awaitable, Callable
 
 import aiohttp
@@ -10,21 +11,23 @@ from aiohttp import web
 
 from edgeplace.errors import InputError, UnavailableError
 from edgeplace_lab.sandbox.daemon.annotations import Behaviour, Call, Hardware
-from edgeplace_lab.sandbox.daemon.envoy import CALLER_HEADER, HOPS_HEADER, ORIGIN_HEADER, SERVICE_HEADER
-from edgeplace_lab.sandbox.daemon.istio import Destination
+from edgeplace_lab.sandbox.daemon.mesh.envoy import CALLER_HEADER, ORIGIN_HEADER, SERVICE_HEADER, VIA_HEADER
 from edgeplace_lab.sandbox.daemon.request_metrics import Exchange, RequestMetrics, Workload
 from edgeplace_lab.sandbox.daemon.world import World, cores_in, node_name_of
+from edgeplace_lab.sandbox.faults import Fault
 from edgeplace_lab.sandbox.load import SEED_HEADER, SERVING_SITE_HEADER
 from edgeplace_lab.sandbox.manifest import Manifest, key_of, site_of
 
 # Ends a cycle of calls, which would otherwise never stop.
 _MAX_HOPS = 32
+_HOPS_HEADER = "x-sandbox-hops"
+_IP_MINTTL = 21
 # The kubelet gives a pod 1,024 CPU shares for each core that it requests, and never fewer than two.
 _LEAST_WEIGHT = 2 / 1024
 _AS_LONG_AS_THE_CALLER_WAITS = aiohttp.ClientTimeout()
 
-UrlAt = Callable[[str, Destination], Awaitable[str]]
-"""The URL of a destination on a site's proxy."""
+UrlOfCall = Callable[[Manifest, Manifest, Call], Awaitable[str]]
+"""Where a pod, on a node, sends a call: a URL on its sidecar."""
 
 
 class PodServers:
@@ -41,15 +44,19 @@ class PodServers:
     def get(self, key: str) -> "PodServer | None":
         return self._servers.get(key)
 
-    async def open(self, pod: Manifest, url_at: UrlAt) -> None:
-        key = key_of(pod)
-        if (
-            key not in self._servers
-            and key in self.world.pods.items
-            and self.world.running_node(node_name_of(pod))
-        ):
-            self._servers[key] = server = PodServer(self, pod, url_at)
-            await server.listen()
+    async def open(self, pod: Manifest, url_of: UrlOfCall, limit: int | None) -> None:
+        key, node = key_of(pod), self.world.running_node(node_name_of(pod))
+        if key not in self.world.pods.items or not node:
+            return
+        if key not in self._servers:
+            self._servers[key] = PodServer(self, pod, site_of(node), url_of)
+        server = self._servers[key]
+        server.limit = limit
+        await server.suffer(self.world.faults.get(server.site))
+
+    async def apply_faults(self) -> None:
+        for server in list(self._servers.values()):
+            await server.suffer(self.world.faults.get(server.site))
 
     def close_node(self, node: str) -> None:
         for key in [key for key, server in self._servers.items() if server.workload.node == node]:
@@ -62,35 +69,68 @@ class PodServers:
 
 
 class PodServer:
-    def __init__(self, owner: PodServers, pod: Manifest, url_at: UrlAt) -> None:
+    def __init__(self, owner: PodServers, pod: Manifest, site: str, url_of: UrlOfCall) -> None:
         self.in_flight = 0
+        self.limit: int | None = None
+        """The requests that its sidecar lets in at once."""
+        self.site = site
         self.workload = Workload.of(pod)
         self._owner = owner
         self._pod = pod
-        self._url_at = url_at
+        self._url_of = url_of
         self._server = web.Server(self._handle, access_log=None, handler_cancellation=True)
         self._listener: asyncio.Server | None = None
         self._closed = False
+        self._admitted = 0
+        self._audible = asyncio.Event()
+        self._changing = asyncio.Lock()
 
-    async def listen(self) -> None:
-        address = self._pod["status"]["podIP"]
-        loop = asyncio.get_running_loop()
-        self._listener = await loop.create_server(self._server, address, self._owner.port, backlog=1024)
-        if self._closed:
-            self.close()
+    async def suffer(self, fault: Fault | None) -> None:
+        """Behave as a fault demands. With none, listen and answer."""
+        async with self._changing:
+            if not self._listener and not self._closed and fault != "refusal":
+                address, loop = self._pod["status"]["podIP"], asyncio.get_running_loop()
+                self._listener = await loop.create_server(
+                    self._server, address, self._owner.port, backlog=1024
+                )
+            self._drop_packets(fault == "silence")
+            if self._closed or fault == "refusal":
+                self._hang_up()
 
     def close(self) -> None:
         self._closed = True
+        self._hang_up()
+
+    def _hang_up(self) -> None:
         if self._listener:
             self._listener.close()
+            self._listener = None
         for connection in self._server.connections:
             if connection.transport:
                 connection.transport.abort()
 
+    def _drop_packets(self, dropping: bool) -> None:
+        """The kernel discards a packet whose TTL is below the socket's least, and loopback's is 64.
+
+        So no handshake, data or keepalive probe is acknowledged, as on a dead link, and it takes no root.
+        """
+        if not dropping and self._audible.is_set():
+            return
+        transports = [each.transport for each in self._server.connections if each.transport]
+        sockets = [each.get_extra_info("socket") for each in transports if not each.is_closing()]
+        for each in (*(self._listener.sockets if self._listener else ()), *sockets):
+            each.setsockopt(socket.IPPROTO_IP, _IP_MINTTL, 255 if dropping else 0)
+        (self._audible.clear if dropping else self._audible.set)()
+
     async def _handle(self, request: web.BaseRequest) -> web.Response:
         self.in_flight += 1
         try:
-            return await self._answer(request)
+            if not self._audible.is_set():
+                # This connection was still being accepted when the silence began.
+                self._drop_packets(True)
+            response = await self._answer(request)
+            await self._audible.wait()
+            return response
         finally:
             self.in_flight -= 1
 
@@ -100,31 +140,52 @@ class PodServer:
             return web.Response(status=503)
         pod = world.pods.items.get(key_of(self._pod), self._pod)
         behaviour, caller = Behaviour.of(pod), Workload.from_header(request.headers.get(CALLER_HEADER, ""))
-        site, origin = site_of(node), request.headers.get(ORIGIN_HEADER, "")
+        site, origin, via = (
+            site_of(node),
+            request.headers.get(ORIGIN_HEADER, ""),
+            request.headers.get(VIA_HEADER),
+        )
         # A request asks for the same work wherever it is served, so that two placements can be compared.
         chance = random.Random(request.headers.get(SEED_HEADER))
         received = len(await request.content.read())
-        if remote := caller.node != self.workload.node:
+        # A load comes from a machine of its own, though it reports under the name of a node.
+        if remote := caller.node != self.workload.node or _HOPS_HEADER not in request.headers:
             await world.links.carry(origin, site, received)
 
         began = clock()
-        await self._work(pod, behaviour, node, chance)
-        status = await self._call_all(behaviour.calls, site, int(request.headers.get(HOPS_HEADER, 0)), chance)
+        # A pod behind a waypoint has no sidecar, to limit its requests or to count them.
+        if full := via != "waypoint" and self.limit is not None and self._admitted >= self.limit:
+            status = 503
+        else:
+            status = await self._serve(pod, node, int(request.headers.get(_HOPS_HEADER, 0)), chance)
         sent = round(behaviour.response_size) if status == 200 else 0
         exchange = Exchange(
-            source=caller,
+            source=Workload() if via == "none" else caller,
             service=request.headers.get(SERVICE_HEADER, "unknown/unknown"),
             destination=self.workload,
             status=status,
             milliseconds=int((clock() - began) * 1000),
             request_bytes=received,
             response_bytes=sent,
+            flags="UO" if full else "-",
         )
-        self._owner.metrics.record("destination", exchange)
+        if via != "waypoint":
+            self._owner.metrics.record("destination", exchange)
 
         if remote:
             await world.links.carry(site, origin, sent)
         return web.Response(status=status, body=bytes(sent), headers={SERVING_SITE_HEADER: site})
+
+    async def _serve(self, pod: Manifest, node: Manifest, hops: int, chance: random.Random) -> int:
+        behaviour = Behaviour.of(pod)
+        if behaviour.error_rate and chance.random() < behaviour.error_rate:
+            return behaviour.error_status
+        self._admitted += 1
+        try:
+            await self._work(pod, behaviour, node, chance)
+            return await self._call_all(behaviour.calls, node, hops, chance)
+        finally:
+            self._admitted -= 1
 
     async def _work(self, pod: Manifest, behaviour: Behaviour, node: Manifest, chance: random.Random) -> None:
         """Compute on the node's cores, and then wait, which uses none."""
@@ -138,18 +199,20 @@ class PodServer:
         await cpu.processor.run(cgroup, computing)
         await asyncio.sleep(waiting + computing * (hardware.hidden_slowdown - 1))
 
-    async def _call_all(self, calls: tuple[Call, ...], site: str, hops: int, chance: random.Random) -> int:
+    async def _call_all(
+        self, calls: tuple[Call, ...], node: Manifest, hops: int, chance: random.Random
+    ) -> int:
         for call in calls:
             whole, part = divmod(call.per_request, 1)
             for _ in range(int(whole) + (chance.random() < part)):
-                if hops >= _MAX_HOPS or not await self._call(call, site, hops + 1, chance.getrandbits(64)):
+                if hops >= _MAX_HOPS or not await self._call(call, node, hops + 1, chance.getrandbits(64)):
                     return 502
         return 200
 
-    async def _call(self, call: Call, site: str, hops: int, seed: int) -> bool:
-        headers = {CALLER_HEADER: self.workload.header(), HOPS_HEADER: str(hops), SEED_HEADER: str(seed)}
+    async def _call(self, call: Call, node: Manifest, hops: int, seed: int) -> bool:
+        headers = {_HOPS_HEADER: str(hops), SEED_HEADER: str(seed)}
         try:
-            url = await self._url_at(site, destination_of(call, self.workload.namespace))
+            url = await self._url_of(self._pod, node, call)
             async with self._owner.http.post(
                 url, data=bytes(round(call.size)), headers=headers, timeout=_AS_LONG_AS_THE_CALLER_WAITS
             ) as response:
@@ -157,11 +220,6 @@ class PodServer:
         except (aiohttp.ClientError, OSError, InputError, UnavailableError):
             return False
         return response.ok
-
-
-def destination_of(call: Call, caller_namespace: str) -> Destination:
-    service, _, namespace = call.service.partition(".")
-    return Destination(caller_namespace, namespace or caller_namespace, service)
 
 
 def cpu_weight(pod: Manifest) -> float:

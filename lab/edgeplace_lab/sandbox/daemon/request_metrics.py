@@ -7,7 +7,6 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from edgeplace_lab.sandbox.daemon.istio import GATEWAY_NAMESPACE
 from edgeplace_lab.sandbox.daemon.world import node_name_of
 from edgeplace_lab.sandbox.manifest import Manifest, labels_of
 
@@ -31,7 +30,7 @@ _LABELS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Workload:
     """One end of a request."""
 
@@ -50,12 +49,8 @@ class Workload:
         return cls(metadata["namespace"], name, metadata["name"], node_name_of(pod))
 
     @classmethod
-    def from_header(cls, header: str, gateway_node: str = "") -> Self:
-        """The caller that a header names. A request without one came in through the site's gateway."""
-        if header.count("/") == 3:
-            return cls(*header.split("/"))
-        name = "istio-ingressgateway"
-        return cls(GATEWAY_NAMESPACE, name, f"{name}-{gateway_node}", gateway_node)
+    def from_header(cls, header: str) -> Self:
+        return cls(*header.split("/")) if header.count("/") == 3 else cls()
 
     def header(self) -> str:
         return "/".join((self.namespace, self.name, self.pod, self.node))
@@ -120,9 +115,9 @@ class RequestMetrics:
     def __init__(self) -> None:
         self._series: dict[Workload, dict[tuple[str, ...], _Totals]] = defaultdict(dict)
 
-    def record(self, reporter: Literal["source", "destination"], exchange: Exchange) -> None:
+    def record(self, reporter: Literal["source", "destination", "waypoint"], exchange: Exchange) -> None:
         source, destination = exchange.source, exchange.destination
-        here = source if reporter == "source" else destination
+        here = destination if reporter == "destination" else source
         namespace, _, service = exchange.service.partition("/")
         labels = (
             *(reporter, here.namespace, here.pod, here.node),

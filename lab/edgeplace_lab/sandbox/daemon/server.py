@@ -39,7 +39,7 @@ def application(cluster: Cluster) -> web.Application:
         return web.Response(body=body, content_type="text/plain")
 
     async def discover(request: web.Request) -> web.Response:
-        answer = await cluster.istiod.discover(request.match_info["kind"], await request.json())
+        answer = await cluster.mesh.discover(request.match_info["kind"], await request.json())
         return web.json_response(answer) if answer else web.Response(status=304)
 
     app = web.Application()

@@ -6,6 +6,7 @@ from collections import defaultdict
 from edgeplace_lab.sandbox.daemon.annotations import Hardware
 from edgeplace_lab.sandbox.daemon.api import Api, Mirror
 from edgeplace_lab.sandbox.daemon.physics import Links, NodeCpu
+from edgeplace_lab.sandbox.faults import Fault
 from edgeplace_lab.sandbox.manifest import Manifest, key_of, site_of
 
 
@@ -14,6 +15,8 @@ class World:
         self.nodes = Mirror(api, "/api/v1/nodes")
         self.pods = Mirror(api, "/api/v1/pods")
         self.stopped: set[str] = set()
+        self.faults: dict[str, Fault] = {}
+        """By site."""
         self.links = Links()
         self.batteries: dict[str, tuple[float | None, float | None]] = {}
         self.cpus: dict[str, NodeCpu] = defaultdict(NodeCpu)
@@ -39,6 +42,7 @@ class World:
 
     def reset(self) -> None:
         self.links = Links()
+        self.faults.clear()
         self.batteries.clear()
 
     def _forget_deleted_node(self, old: Manifest | None, new: Manifest | None) -> None:

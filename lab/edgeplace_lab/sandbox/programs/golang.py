@@ -16,8 +16,8 @@ _GO_VERSION = (1, 26)
 _GO_ENVIRONMENT = {"CGO_ENABLED": "0", "GOTOOLCHAIN": "local", "GOWORK": "off"}
 # Without inlining or debug data the compile is much shorter, and the programs are still quick enough.
 _BUILD_FLAGS = ("-trimpath", "-buildvcs=false", "-gcflags=all=-l -dwarf=false")
-_ISTIO_MODULE = "istio.io/api@v1.30.3"
-_ISTIO_CHECKSUM = "h1:pPSa0uah/t7CEuwacS4rw5qK/oHGvxC0WO8i4RRGwEU="
+_ISTIO_MODULE = "istio.io/api@v1.31.4"
+_ISTIO_CHECKSUM = "h1:AcnncYrlDj1PJkym7h88Gggkef4MAra8QpGaXRMsr+E="
 
 
 def control_plane_binary() -> Path:
