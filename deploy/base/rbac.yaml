@@ -10,7 +10,7 @@ metadata:
   name: edgeplace
 rules:
   - apiGroups: [""]
-    resources: [nodes, pods, services, persistentvolumeclaims, persistentvolumes]
+    resources: [nodes, namespaces, pods, services, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
   - apiGroups: [""]  # To free a StatefulSet whose pod is stuck on a placement that was given up.
     resources: [pods]

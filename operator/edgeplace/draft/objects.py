@@ -9,7 +9,7 @@ from edgeplace.draft.routes import ROUTES
 from edgeplace.observe.autoscalers import AUTOSCALERS
 from edgeplace.snapshot.base import Owner, Part, Record, at
 from edgeplace.snapshot.kinds import KINDS, Kind
-from edgeplace.snapshot.surroundings import Service
+from edgeplace.snapshot.services import Service
 from edgeplace.snapshot.workloads import Workload
 
 _Text = Annotated[str, BeforeValidator(str)]

@@ -66,7 +66,7 @@ def affected_by(changes: Iterable[Change], snapshot: Snapshot) -> Affected:
                 found.perhaps.update(neighbours if _spec_changed(change) else ())
             case Job():
                 pass  # Every pass looks at the Jobs.
-            case _ if change.kind in ("DestinationRule", "VirtualService"):
+            case _ if change.kind in ("DestinationRule", "VirtualService", "Namespace"):
                 owner = getattr(getattr(record, "record", None), "app", None)
                 found.directly |= {Key(record.namespace, owner)} if record and owner else routed
             case _:

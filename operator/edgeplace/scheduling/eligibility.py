@@ -11,7 +11,7 @@ from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.nodes import HOSTNAME, REGION, ZONE, Node
 from edgeplace.snapshot.pods import Pod, WorkloadKey
 from edgeplace.snapshot.selectors import PodTerm, has_labels
-from edgeplace.snapshot.surroundings import Volume
+from edgeplace.snapshot.volumes import Volume
 from edgeplace.snapshot.workloads import Templated
 from edgeplace_solvers.arrays import Bools
 

@@ -7,13 +7,16 @@ from functools import cached_property
 from typing import Any, Self
 
 from edgeplace.snapshot.base import Json, Key, Record
+from edgeplace.snapshot.disruption_budgets import DisruptionBudget
 from edgeplace.snapshot.istio import IstioObject
 from edgeplace.snapshot.kinds import KINDS
+from edgeplace.snapshot.namespaces import Namespace
 from edgeplace.snapshot.nodes import Node
 from edgeplace.snapshot.pods import ROLLOUT_HASH, Pod, WorkloadKey
 from edgeplace.snapshot.readings import Readings
 from edgeplace.snapshot.resources import AppGraph, EdgeSite, EnergyBudget
-from edgeplace.snapshot.surroundings import Claim, DisruptionBudget, Service, Volume
+from edgeplace.snapshot.services import Service
+from edgeplace.snapshot.volumes import Claim, Volume
 from edgeplace.snapshot.workloads import Job, Workload
 
 
@@ -53,6 +56,10 @@ class Snapshot:
     @cached_property
     def nodes(self) -> Mapping[str, Node]:
         return {key.name: node for key, node in sorted(self._all("Node").items())}
+
+    @cached_property
+    def namespaces(self) -> Mapping[str, Namespace]:
+        return {key.name: namespace for key, namespace in self._all("Namespace").items()}
 
     @property
     def pods(self) -> Mapping[Key, Pod]:

@@ -11,6 +11,7 @@ from edgeplace.api.readouts import Time
 from edgeplace.snapshot.base import Json, Owner, Patchable, at
 
 ROUTING_ANNOTATION = f"{GROUP}/routing"
+LOCALITY_SETTING = "trafficPolicy.loadBalancer.localityLbSetting"
 
 
 class RoutingRecord(Report):
@@ -19,13 +20,20 @@ class RoutingRecord(Report):
     created: bool = False
     """The whole object is edgeplace's, and goes when the app does."""
     original: Json = {}
-    """The user's `localityLbSetting`, inside those of its parents that existed."""
+    """The user's values of the fields that were written, inside those of their parents that existed."""
     written: Json | None = None
     """The `localityLbSetting` that replaced it. Any other value there is a newer one of the user's."""
+    failover: Json | None = None
+    """The failover settings that were written, by dotted path. Again, any other value is the user's."""
     subsets: dict[str, Time] = {}
     """The subsets that were added, and when."""
     retired_at: Time | None = None
     """When routes last stopped using one of them."""
+
+    @property
+    def fields(self) -> Json:
+        """All that was written but subsets, by dotted path."""
+        return ({} if self.written is None else {LOCALITY_SETTING: self.written}) | (self.failover or {})
 
 
 class IstioObject(Patchable):
@@ -38,9 +46,12 @@ class IstioObject(Patchable):
     subsets: tuple[Json, ...] = at("spec.subsets", ())
     exported_to: tuple[str, ...] = at("spec.exportTo", ())
     selector: dict[str, str] = at("spec.workloadSelector.matchLabels", {})
-    # Decisions reach these two through `spec`. As fields, they refuse a file with the wrong shape.
+    # Decisions reach these through `spec`. As fields, they refuse a file with the wrong shape.
     policy: Json = at("spec.trafficPolicy", {})
     balancer: Json = at("spec.trafficPolicy.loadBalancer", {})
+    outlier_detection: Json = at("spec.trafficPolicy.outlierDetection", {})
+    connection_pool: Json = at("spec.trafficPolicy.connectionPool", {})
+    tcp_pool: Json = at("spec.trafficPolicy.connectionPool.tcp", {})
 
     @property
     def subset_labels(self) -> dict[str, Json]:

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 from edgeplace.api import API_VERSION, BATCH_LABEL
 from edgeplace.snapshot.base import Record
+from edgeplace.snapshot.disruption_budgets import DisruptionBudget
 from edgeplace.snapshot.istio import IstioObject
+from edgeplace.snapshot.namespaces import Namespace
 from edgeplace.snapshot.nodes import Node
 from edgeplace.snapshot.pods import Pod
 from edgeplace.snapshot.resources import AppGraph, EdgeSite, EnergyBudget
-from edgeplace.snapshot.surroundings import Claim, DisruptionBudget, Service, Volume
+from edgeplace.snapshot.services import Service
+from edgeplace.snapshot.volumes import Claim, Volume
 from edgeplace.snapshot.workloads import Job, Workload
 
 _ISTIO = "networking.istio.io/v1"
@@ -41,6 +44,7 @@ KINDS = {
         Kind("AppGraph", API_VERSION, "appgraphs", AppGraph),
         Kind("EnergyBudget", API_VERSION, "energybudgets", EnergyBudget),
         Kind("Node", "v1", "nodes", Node, namespaced=False),
+        Kind("Namespace", "v1", "namespaces", Namespace, namespaced=False),
         Kind("Pod", "v1", "pods", Pod),
         Kind("Service", "v1", "services", Service),
         Kind("PersistentVolumeClaim", "v1", "persistentvolumeclaims", Claim),

@@ -15,6 +15,8 @@ TLS = {"tls": {"mode": "ISTIO_MUTUAL"}}
         {"trafficPolicy": {}},
         {"trafficPolicy": {"tls": {"mode": "ISTIO_MUTUAL"}, "loadBalancer": {"simple": "RANDOM"}}},
         {"trafficPolicy": {"loadBalancer": {"localityLbSetting": {"enabled": False}}}},
+        {"trafficPolicy": {"outlierDetection": {}, "connectionPool": {"http": {"maxRetries": 1}}}},
+        {"trafficPolicy": {"outlierDetection": {"consecutive5xxErrors": 7, "minHealthPercent": 50}}},
         {"subsets": [{"name": "v1", "labels": {"version": "v1"}}]},
     ],
 )
@@ -90,12 +92,12 @@ def test_outlier_detection_never_outlives_the_weights(kind, name, change):
     assert "outlierDetection" not in str(world.objects.get(("DestinationRule", "edgeplace-web")))
 
 
-def test_weights_are_all_that_changes_in_a_users_objects():
+def test_weights_and_failover_are_all_that_changes_in_a_users_objects():
     routes = virtual_service("theirs", hosts=["web"], http=[{"timeout": "1s"}], tcp=[{}])
     world = routed(destination_rule("mine", host="web", trafficPolicy=TLS), routes)
     (write,) = (write for write in world.step() if write.kind != "Deployment")
     assert (write.key.name, list(write.body["spec"])) == ("mine", ["trafficPolicy"])
-    assert list(write.body["spec"]["trafficPolicy"]) == ["loadBalancer"]
+    assert list(write.body["spec"]["trafficPolicy"]) == ["loadBalancer", "outlierDetection", "connectionPool"]
     assert list(write.body["spec"]["trafficPolicy"]["loadBalancer"]) == ["localityLbSetting"]
 
 

@@ -6,15 +6,6 @@ from edgeplace.cluster.localities import Locality
 from edgeplace.controllers.appgraph.routing.weights import Table
 from edgeplace.snapshot.base import Json
 
-# Ready but unreachable pods are only avoided with outlier detection, and Envoy's default share of 10% would
-# eject none from a small pool.
-OUTLIER_DETECTION = {
-    "consecutive5xxErrors": 5,
-    "interval": "10s",
-    "baseEjectionTime": "30s",
-    "maxEjectionPercent": 50,
-}
-
 
 def distribute(table: Table, landings: Collection[str], places: Mapping[str, Locality]) -> Json:
     """A proxy never uses a site that is not listed, so every site where a pod may land gets a point.

@@ -1,33 +1,54 @@
 """Putting edgeplace's part into an Istio object, and taking it out again."""
 
+from collections.abc import Iterable
 from copy import deepcopy
+from typing import Any
 
 from edgeplace.api import API_VERSION
+from edgeplace.controllers.appgraph.routing.failover import OUTLIER_DETECTION
 from edgeplace.plan.writes import Write, guarded, merge_patch
 from edgeplace.snapshot.base import Json, Key
 from edgeplace.snapshot.istio import ROUTING_ANNOTATION, IstioObject, RoutingRecord
 from edgeplace.snapshot.kinds import KINDS
 from edgeplace.snapshot.resources import AppGraph
 
-_PATH = ("trafficPolicy", "loadBalancer", "localityLbSetting")
+
+def value_at(spec: Json, path: str) -> Any:
+    """Of a dotted path. None if it is not set."""
+    *parents, leaf = path.split(".")
+    for key in parents:
+        spec = spec.get(key, {})
+    return spec.get(leaf)
 
 
-def locality_setting(spec: Json) -> Json | None:
-    setting: Json | None = spec.get(_PATH[0], {}).get(_PATH[1], {}).get(_PATH[2])
-    return setting
+def has_fields(spec: Json, fields: Json) -> bool:
+    return all(value_at(spec, path) == value for path, value in fields.items())
 
 
-def with_setting(spec: Json, setting: Json) -> Json:
+def with_fields(spec: Json, fields: Json) -> Json:
     spec = deepcopy(spec)
-    spec.setdefault(_PATH[0], {}).setdefault(_PATH[1], {})[_PATH[2]] = setting
+    for path, value in fields.items():
+        *parents, leaf = path.split(".")
+        holder = spec
+        for key in parents:
+            holder = holder.setdefault(key, {})
+        holder[leaf] = value
     return spec
 
 
-def trail(spec: Json, path: tuple[str, ...] = _PATH) -> Json:
-    """As much of the way to `localityLbSetting` as exists, and its value."""
-    if not path:
-        return spec
-    return {path[0]: trail(spec[path[0]], path[1:])} if path[0] in spec else {}
+def originals(spec: Json, paths: Iterable[str]) -> Json:
+    """As much of the way to each of these fields as exists, and their values."""
+    found: Json = {}
+    for path in paths:
+        *parents, leaf = path.split(".")
+        source, copy = spec, found
+        for key in parents:
+            if key not in source:
+                break
+            source, copy = source[key], copy.setdefault(key, {})
+        else:
+            copy |= {leaf: source[leaf]} if leaf in source else {}
+    return found
 
 
 def users_spec(rule: IstioObject) -> Json:
@@ -39,8 +60,12 @@ def users_spec(rule: IstioObject) -> Json:
         spec["subsets"] = [subset for subset in rule.subsets if subset.get("name") not in record.subsets]
         if not spec["subsets"]:
             del spec["subsets"]
-    if record.written is not None and locality_setting(spec) == record.written:
-        _restore(spec, record.original, _PATH)
+    for path, value in record.fields.items():
+        if value_at(spec, path) == value:
+            _restore(spec, record.original, tuple(path.split(".")))
+    if record.failover and value_at(spec, f"{OUTLIER_DETECTION}.consecutiveLocalOriginFailures"):
+        # The user has set this count since, and Istio refuses it alone.
+        spec = with_fields(spec, {f"{OUTLIER_DETECTION}.splitExternalLocalOriginErrors": True})
     return spec
 
 

@@ -4,18 +4,22 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from edgeplace.api.reasons import Reason
 from edgeplace.cluster.localities import Locality
 from edgeplace.controllers.appgraph.app import App
 from edgeplace.controllers.appgraph.resolve.component import Component
-from edgeplace.controllers.appgraph.routing.distribute import OUTLIER_DETECTION, distribute
+from edgeplace.controllers.appgraph.routing.distribute import distribute
 from edgeplace.controllers.appgraph.routing.edits import (
     edit,
-    locality_setting,
-    trail,
+    has_fields,
+    originals,
     users_spec,
-    with_setting,
+    value_at,
+    with_fields,
 )
+from edgeplace.controllers.appgraph.routing.failover import failover_fields
 from edgeplace.controllers.appgraph.routing.hosts import Host, own_key
 from edgeplace.controllers.appgraph.routing.obstacles import mislabelled, obstacles
 from edgeplace.controllers.appgraph.routing.subsets import (
@@ -31,7 +35,7 @@ from edgeplace.plan.reverts import RevertTracker
 from edgeplace.plan.settings import Settings
 from edgeplace.plan.writes import Write
 from edgeplace.snapshot.base import Json, Key
-from edgeplace.snapshot.istio import IstioObject, RoutingRecord
+from edgeplace.snapshot.istio import LOCALITY_SETTING, IstioObject, RoutingRecord
 from edgeplace.snapshot.selectors import has_labels
 
 
@@ -131,14 +135,14 @@ class _Route:
 
     def by_locality(self, plan: MeshPlan, landings: Collection[str]) -> None:
         listed = [site for site in sorted({*landings, *self._versions}) if site in self.places]
-        self._write_rule(plan, distribute(self.table, listed, self.places), {})
+        self._write_rule(plan, distribute(self.table, listed, self.places), self._failover(), {})
 
     def by_subsets(self, plan: MeshPlan, moving: bool) -> None:
         topology, host = self.app.topology, self.host
         serving = {topology.site_names[site] for site in topology.sites_of(self.component.ready_on)}
         sites = (serving | self._destinations) & self.places.keys()
         wanted = {subset_name(site): self.places[site].labels for site in sites}
-        added_at = self._write_rule(plan, None, wanted).subsets
+        added_at = self._write_rule(plan, None, {}, wanted).subsets
 
         young = host.settings.paced and any(self.app.now < added_at[name] + PROPAGATION for name in wanted)
         idle = young or (host.settings.paced and (moving or not self.component.ready_on))
@@ -148,7 +152,9 @@ class _Route:
         plan.kept.add(("VirtualService", host.own_key))
         plan.settling |= young
 
-    def _write_rule(self, plan: MeshPlan, setting: Json | None, wanted: Mapping[str, Json]) -> RoutingRecord:
+    def _write_rule(
+        self, plan: MeshPlan, setting: Json | None, failover: Json, wanted: Mapping[str, Json]
+    ) -> RoutingRecord:
         """`wanted` are the labels of each subset. Others of ours stay until routes have let go of them."""
         app, users = self.app, self._users_rule
         key = users.key if users else self.host.own_key
@@ -158,7 +164,8 @@ class _Route:
         in_use = subsets_in_use(self._routes)
         subsets, retired_at = reconcile_subsets(before, defined, wanted, in_use, app.now)
 
-        spec = with_setting(self._base, setting) if setting else self._base
+        fields = ({LOCALITY_SETTING: setting} if setting else {}) | failover
+        spec = with_fields(self._base, fields)
         if subsets:
             labels = {**defined, **wanted}
             ours = [{"name": name, "labels": labels[name]} for name in sorted(subsets)]
@@ -166,8 +173,9 @@ class _Route:
         record = RoutingRecord(
             app=app.graph.name,
             created=users is None,
-            original=trail(self._base) if users else {},
+            original=originals(self._base, fields) if users else {},
             written=setting,
+            failover=(failover or None) if users else None,
             subsets=subsets,
             retired_at=retired_at,
         )
@@ -177,6 +185,25 @@ class _Route:
         plan.kept.add(("DestinationRule", key))
         plan.settling |= subsets.keys() != wanted.keys()
         return record
+
+    def _failover(self) -> Json:
+        """The settings for it. If something keeps undoing those alone, the weights go on without them."""
+        rule = self._users_rule
+        if rule and rule.record:
+            written = rule.record.failover or {}
+            undone = not has_fields(rule.spec, written)
+            if (undone or not written) and self.reverts.contested("DestinationRule", rule, "failover"):
+                return {}
+            if undone and not self._to_take_over:
+                self.reverts.note("DestinationRule", rule, "failover")
+        return failover_fields(self._base, self._longest_round_trip)
+
+    @property
+    def _longest_round_trip(self) -> float:
+        topology = self.app.topology
+        sites = [topology.site_index[site] for site in self.places]
+        one_way = topology.network.latency[np.ix_(sites, sites)]
+        return 2 * float(one_way[np.isfinite(one_way)].max(initial=0.0))
 
     @property
     def _destinations(self) -> set[str]:
@@ -212,15 +239,12 @@ class _Route:
         rule = self._users_rule
         if rule is None or rule.record is None:
             return rule
-        weighted = rule.record.written in (None, locality_setting(rule.spec))
+        weighted = rule.record.written in (None, value_at(rule.spec, LOCALITY_SETTING))
         return None if weighted and rule.record.subsets.keys() <= rule.subset_labels.keys() else rule
 
     @cached_property
     def _base(self) -> Json:
-        """The rule's spec, without the weights and subsets."""
+        """The rule's spec, without edgeplace's part."""
         if self._users_rule:
             return users_spec(self._users_rule)
-        spec: Json = {"host": self.host.name, **self.host.inherited}
-        if self.mechanism == "Locality":
-            spec["trafficPolicy"] = {"outlierDetection": OUTLIER_DETECTION} | spec.get("trafficPolicy", {})
-        return spec
+        return {"host": self.host.name, **self.host.inherited}

@@ -12,7 +12,7 @@ from edgeplace.snapshot.istio import ROUTING_ANNOTATION, IstioObject
 from edgeplace.snapshot.nodes import REGION, ZONE
 from edgeplace.snapshot.pods import Pod, WorkloadKey
 from edgeplace.snapshot.selectors import has_labels
-from edgeplace.snapshot.surroundings import Service, ServicePort
+from edgeplace.snapshot.services import Service, ServicePort
 
 _OVERRIDES = ("topology.istio.io/locality", "istio-locality")
 """Pod labels that Istio believes over the node's, the stronger first. They read `region.zone.subzone`."""

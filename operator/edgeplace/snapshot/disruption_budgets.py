@@ -1,0 +1,12 @@
+"""PodDisruptionBudgets, which are only read."""
+
+from edgeplace.snapshot.base import Record, at
+from edgeplace.snapshot.selectors import LabelSelector
+
+
+class DisruptionBudget(Record):
+    selector: LabelSelector | None = at("spec.selector", None)
+    disruptions_allowed: int = at("status.disruptionsAllowed", 0)
+
+    def covers(self, namespace: str, labels: dict[str, str]) -> bool:
+        return namespace == self.namespace and self.selector is not None and self.selector.matches(labels)
