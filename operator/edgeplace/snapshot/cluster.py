@@ -17,6 +17,7 @@ from edgeplace.snapshot.readings import Readings
 from edgeplace.snapshot.resources import AppGraph, EdgeSite, EnergyBudget
 from edgeplace.snapshot.services import Service
 from edgeplace.snapshot.volumes import Claim, Volume
+from edgeplace.snapshot.webhook import Webhook
 from edgeplace.snapshot.workloads import Job, Workload
 
 
@@ -27,6 +28,8 @@ class Snapshot:
     readings: Readings = field(default_factory=Readings)
     now: float = 0.0
     """Seconds since the epoch."""
+    webhook: Webhook | None = None
+    """None if it is not installed."""
 
     @classmethod
     def of(cls, manifests: Iterable[Json], readings: Readings | None = None, now: float = 0.0) -> Self:
