@@ -115,7 +115,7 @@ class Request:
     def _structure(self) -> str:
         problem = self.problem
         services = [
-            (s.name, s.replicas, s.site_counts, s.routed, s.most_per_node, s.most_per_site)
+            (s.name, s.replicas, s.site_counts, s.routed, s.most_per_node, s.most_per_site, s.uneven)
             for s in problem.services
         ]
         edges = [(flow.tail, flow.head, flow.per_request) for flow in problem.flows]

@@ -54,7 +54,7 @@ def _spread_faults(problem: PlacementProblem, index: int, replicas: tuple[int, .
         yield Violation(index, None, f"has {len(replicas)} replicas, not {service.replicas}")
     elif len(at_site) not in service.site_counts:
         yield Violation(index, None, f"runs at {len(at_site)} sites, not {service.sites}")
-    elif max(at_site) - min(at_site) > 1:
+    elif max(at_site) - min(at_site) > 1 and not service.uneven:
         yield Violation(index, None, "is spread unevenly over its sites")
 
 

@@ -40,12 +40,13 @@ class Packing:
             if service.fixed and service.current:
                 self.put(index, service.current)
 
-    def slots(self, service: int) -> Ints:
-        """How many of an unplaced service's replicas each node could take."""
+    def slots(self, service: int, wanted: int | None = None) -> Ints:
+        """How many more replicas each node could take, of those `wanted`. By default that is all of them."""
         demand, rivals = self._room.demand[service], self._room.rivals[service]
-        wanted = demand > 0
-        most = 1 if service in rivals else self.problem.services[service].replicas
-        times = (self.free[:, wanted] / demand[wanted]).min(axis=1, initial=most)
+        most = 1 if service in rivals else wanted or self.problem.services[service].replicas
+        times = np.full(len(self.free), float(most))
+        for column in np.flatnonzero(demand > 0).tolist():
+            np.minimum(times, self.free[:, column] / demand[column], out=times)
         slots: Ints = np.maximum(times, 0).astype(np.int64) * self._room.eligible[service]
         for rival in rivals:
             slots[list(self.placed.get(rival, ()))] = 0

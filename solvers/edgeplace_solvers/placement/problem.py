@@ -81,7 +81,7 @@ class Service:
     """The nodes that would take a replica, given room."""
     replicas: int = 1
     sites: int = 1
-    """The replicas run at exactly this many sites, spread as evenly as they divide. At most `replicas`."""
+    """The replicas run at this many sites, as evenly as they divide unless `uneven`. At most `replicas`."""
     pod_cores: float = 1.0
     """Without `Nodes.cores`: the cores that one replica can use, which sets a site's capacity in routing."""
     routed: bool = False
@@ -101,6 +101,8 @@ class Service:
     """Replicas beyond these counts are crowded, which a plan avoids wherever it can."""
     avoided: Bools | None = None
     """The nodes on which a replica is crowded by other apps' pods."""
+    uneven: bool = False
+    """Whether its sites may have any numbers of replicas, which the planner then chooses."""
 
     @property
     def site_counts(self) -> range:
