@@ -132,10 +132,11 @@ spec:
                         Deployment of its name.'
                       properties:
                         kind:
-                          description: The workload's kind.
+                          description: The workload's kind. An Argo Rollout is placed only by the Pods mechanism.
                           enum:
                           - Deployment
                           - StatefulSet
+                          - Rollout
                           type: string
                           default: Deployment
                         name:
@@ -182,8 +183,10 @@ spec:
                       type: boolean
                       default: true
                     allowDowntime:
-                      description: 'Lets it be moved though its rollout stops pods first: a StatefulSet, or the
-                        Recreate strategy.'
+                      description: 'Lets it be moved though that stops every pod first, as with the Recreate strategy
+                        or a StatefulSet of
+
+                        one replica.'
                       type: boolean
                       default: false
                     disposableVolumes:
@@ -321,6 +324,18 @@ spec:
                     - Balanced
                     type: string
                     default: Balanced
+                  mechanism:
+                    description: 'Pods gives each pod its node at admission, and never edits the workload. Template
+                      adds a node affinity
+
+                      to the pod template. Auto is Pods where the webhook is installed and the app has no template
+                      pins yet.'
+                    enum:
+                    - Auto
+                    - Pods
+                    - Template
+                    type: string
+                    default: Auto
                   enforcement:
                     description: Standby also admits a few other nodes, so that pods outlive a node while the operator
                       is down.
@@ -538,6 +553,56 @@ spec:
                       type: string
                       description: A digest of the last pin whose pods all became ready. That move is over, and
                         is never rolled back.
+                    pin:
+                      description: Where the webhook sends a service's new pods, under the Pods mechanism.
+                      properties:
+                        workload:
+                          description: The workload's kind and name.
+                          type: string
+                        nodes:
+                          description: The node of each replica, the most useful first. A scale-down takes from
+                            the end.
+                          items:
+                            type: string
+                          type: array
+                        further:
+                          description: The nodes for a scale-up, the best first.
+                          items:
+                            type: string
+                          type: array
+                        standbys:
+                          description: Where a pod goes if none of those can take it.
+                          items:
+                            type: string
+                          type: array
+                        widened:
+                          description: The scheduler refused a pod its node, so it chooses them itself for a while.
+                          type: boolean
+                        leaving:
+                          description: The uids of the pods that the move is to replace. It restarts no others.
+                          items:
+                            type: string
+                          type: array
+                        previous:
+                          description: The nodes that a failed move goes back to.
+                          items:
+                            type: string
+                          type: array
+                        template:
+                          description: A digest of the pod template. A new release takes the move over.
+                          type: string
+                        move:
+                          description: Counts the moves.
+                          type: integer
+                        time:
+                          description: When the last one began.
+                          format: date-time
+                          type: string
+                      required:
+                      - workload
+                      - nodes
+                      - time
+                      type: object
                     progress:
                       description: How far a move has come. It fails if it gets no further for a whole `moveTimeout`.
                       properties:

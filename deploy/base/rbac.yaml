@@ -15,6 +15,12 @@ rules:
   - apiGroups: [""]  # To free a StatefulSet whose pod is stuck on a placement that was given up.
     resources: [pods]
     verbs: [delete]
+  - apiGroups: [""]  # To move one replica: its pod is taken from its ReplicaSet, and evicted once replaced.
+    resources: [pods]
+    verbs: [patch]
+  - apiGroups: [""]
+    resources: [pods/eviction]
+    verbs: [create]
   - apiGroups: [""]
     resources: [events]
     verbs: [create]
@@ -27,6 +33,9 @@ rules:
   - apiGroups: [apps]
     resources: [deployments, statefulsets]
     verbs: [list, watch, patch]
+  - apiGroups: [argoproj.io]
+    resources: [rollouts]
+    verbs: [get, list, watch]
   - apiGroups: [batch]
     resources: [jobs]
     verbs: [list, watch, patch]

@@ -79,7 +79,7 @@ class World:
         for write in self.writes:
             if write.action == "create":
                 self.add(write.body)
-            elif write.action == "delete":
+            elif write.action in ("delete", "evict"):
                 del self.objects[write.kind, write.key.name]
             else:
                 self.patch(write.kind, write.key.name, write.body)

@@ -69,8 +69,8 @@ class Sink(Spec):
 class WorkloadRef(Spec):
     """The workload that runs a service, in the AppGraph's namespace. Default: the Deployment of its name."""
 
-    kind: Literal["Deployment", "StatefulSet"] = "Deployment"
-    """The workload's kind."""
+    kind: Literal["Deployment", "StatefulSet", "Rollout"] = "Deployment"
+    """The workload's kind. An Argo Rollout is placed only by the Pods mechanism."""
     name: ObjectName | None = None
     """The workload's name. Default: the service's name."""
 
@@ -100,7 +100,8 @@ class Service(Spec):
     allow_cloud: bool = True
     """False keeps it off Cloud sites, whatever happens."""
     allow_downtime: bool = False
-    """Lets it be moved though its rollout stops pods first: a StatefulSet, or the Recreate strategy."""
+    """Lets it be moved though that stops every pod first, as with the Recreate strategy or a StatefulSet of
+    one replica."""
     disposable_volumes: tuple[Name, ...] = Field(default=(), max_length=64)
     """The hostPath and emptyDir volumes that a move may leave behind. Others keep it where it is, unless
     they are plainly scratch space."""
@@ -140,6 +141,9 @@ class PlacementPolicy(Spec):
     """The solver. All but auto are published algorithms."""
     objective: ObjectiveName = "Balanced"
     """What is minimised within the deadline. Balanced is latency x energy."""
+    mechanism: Literal["Auto", "Pods", "Template"] = "Auto"
+    """Pods gives each pod its node at admission, and never edits the workload. Template adds a node affinity
+    to the pod template. Auto is Pods where the webhook is installed and the app has no template pins yet."""
     enforcement: Literal["Standby", "Strict"] = "Standby"
     """Standby also admits a few other nodes, so that pods outlive a node while the operator is down."""
     min_gain: Share = written("10%", "A working placement is only left for one this much better.")

@@ -44,6 +44,7 @@ class Reason(StrEnum):
     UNPLACEABLE = "Unplaceable"
     UNSCHEDULABLE = "Unschedulable"
     DISRUPTION_BUDGET = "DisruptionBudget"
+    WEBHOOK_UNAVAILABLE = "WebhookUnavailable"
     CONFLICT = "Conflict"
 
     # Routed.
@@ -127,6 +128,8 @@ class Cause(StrEnum):
     CLOUD_FORBIDDEN = "CloudForbidden"
     ENFORCEMENT_CHANGED = "EnforcementChanged"
     NEW_STANDBYS = "NewStandbys"
+    MISPLACED = "Misplaced"
+    MECHANISM_CHANGED = "MechanismChanged"
     BATTERY_LOW = "BatteryLow"
     SPARE_POWER = "SparePower"
     SUB_DEADLINE_MISSED = "SubDeadlineMissed"
@@ -153,6 +156,8 @@ class ServiceReason(StrEnum):
 
     # A move is decided, and has to wait.
     DISRUPTION_BUDGET = "DisruptionBudget"
+    WEBHOOK_UNAVAILABLE = "WebhookUnavailable"
+    WAITING_FOR_WEBHOOK = "WaitingForWebhook"
     WAITING_FOR_OTHER_MOVES = "WaitingForOtherMoves"
     WAITING_FOR_ROLLOUT = "WaitingForRollout"
     WAITING_FOR_ROUTES = "WaitingForRoutes"
@@ -164,6 +169,7 @@ class ServiceReason(StrEnum):
     STEPPING_ASIDE = "SteppingAside"
     OFFLOADED = "Offloaded"
     RETURNED = "Returned"
+    PLACED_AT_ADMISSION = "PlacedAtAdmission"
     ON_STANDBY = "OnStandby"
     MOVE_FAILED = "MoveFailed"
     UNDONE = "Undone"

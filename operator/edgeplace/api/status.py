@@ -58,6 +58,35 @@ class MoveProgress(Report):
     """When edgeplace first saw that many."""
 
 
+class PodPin(Report):
+    """Where the webhook sends a service's new pods, under the Pods mechanism."""
+
+    workload: str
+    """The workload's kind and name."""
+    nodes: tuple[str, ...]
+    """The node of each replica, the most useful first. A scale-down takes from the end."""
+    further: tuple[str, ...] = ()
+    """The nodes for a scale-up, the best first."""
+    standbys: tuple[str, ...] = ()
+    """Where a pod goes if none of those can take it."""
+    widened: bool = False
+    """The scheduler refused a pod its node, so it chooses them itself for a while."""
+    leaving: tuple[str, ...] = ()
+    """The uids of the pods that the move is to replace. It restarts no others."""
+    previous: tuple[str, ...] = ()
+    """The nodes that a failed move goes back to."""
+    template: str = ""
+    """A digest of the pod template. A new release takes the move over."""
+    move: int = 1
+    """Counts the moves."""
+    time: Time
+    """When the last one began."""
+
+    @property
+    def permitted(self) -> tuple[str, ...]:
+        return (*self.nodes, *self.further, *self.standbys)
+
+
 class ServiceStatus(Report):
     """Where a service runs, and why."""
 
@@ -91,6 +120,7 @@ class ServiceStatus(Report):
     """The CPU architectures that its pods have been ready on."""
     last_ready_pin: str | None = None
     """A digest of the last pin whose pods all became ready. That move is over, and is never rolled back."""
+    pin: PodPin | None = None
     progress: MoveProgress | None = None
     backoff: Backoff | None = None
 

@@ -30,7 +30,7 @@ def command(app: str, namespace: str) -> None:
     from edgeplace.suggest import did_you_mean
 
     key, api = Key.parse(app, namespace), Api.connect()
-    kinds = ("AppGraph", "Deployment", "StatefulSet", "DestinationRule", "VirtualService")
+    kinds = ("AppGraph", "Deployment", "StatefulSet", "Pod", "DestinationRule", "VirtualService")
     for attempt in range(_ATTEMPTS):
         snapshot = Snapshot(read_cluster(api, kinds, lenient=True))
         marked, graph = marked_objects(snapshot), snapshot.apps.get(key)

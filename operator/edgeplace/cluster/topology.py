@@ -1,7 +1,7 @@
 """Sites and nodes, numbered as the solvers want them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +21,14 @@ from edgeplace_solvers.arrays import Bools, Floats, Ints
 from edgeplace_solvers.placement.problem import Network, Nodes
 
 _UNDECLARED = EdgeSiteSpec()
+
+
+def site_of(node: Node, sites: Mapping[str, EdgeSiteSpec]) -> str:
+    """The first of the EdgeSites that selects it, or else its zone."""
+    selecting = (
+        n for n, spec in sites.items() if spec.node_selector and has_labels(node.labels, spec.node_selector)
+    )
+    return next(selecting, None) or node.labels.get(ZONE) or DEFAULT_SITE
 
 
 def _outside(snapshot: Snapshot) -> set[str]:
@@ -51,13 +59,8 @@ class Topology:
         self.node_index = {name: i for i, name in enumerate(self.node_names)}
 
         self._declared = {name: site.spec_or_defaults for name, site in snapshot.sites.items()}
-        selectors = {name: spec.node_selector for name, spec in self._declared.items() if spec.node_selector}
-        homes = [
-            next((name for name, wanted in selectors.items() if has_labels(node.labels, wanted)), None)
-            or node.labels.get(ZONE)
-            or DEFAULT_SITE
-            for node in self.nodes
-        ]
+        selecting = {name: spec for name, spec in self._declared.items() if spec.node_selector}
+        homes = [site_of(node, selecting) for node in self.nodes]
         # Where every node has a zone, a source that names no site is outside, a default link from them all.
         self.site_names = tuple(sorted({*self._declared, *homes, *_outside(snapshot)}))
         self.site_index = {name: i for i, name in enumerate(self.site_names)}

@@ -28,11 +28,11 @@ class Event:
 
 @dataclass(frozen=True)
 class Write:
-    action: Literal["patch", "status", "create", "delete"]
+    action: Literal["patch", "status", "create", "delete", "evict"]
     kind: str
     key: Key
     body: Json
-    """A JSON merge patch; for `create` the object, and for `delete` its preconditions."""
+    """A JSON merge patch; for `create` the object, and for `delete` and `evict` their preconditions."""
     events: tuple[Event, ...] = ()
     """What to announce once it has succeeded."""
     gate: bool = True

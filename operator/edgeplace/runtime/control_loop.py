@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
+from edgeplace.api.reasons import EventReason
 from edgeplace.cluster.topology import Topology
 from edgeplace.controllers.loop import Plan, decide
 from edgeplace.observe.cache import Change
@@ -25,6 +26,13 @@ from edgeplace.snapshot.readings import Readings
 
 log = logging.getLogger(__name__)
 
+_MOVES = (
+    EventReason.PINNED,
+    EventReason.MOVED,
+    EventReason.ROLLED_BACK,
+    EventReason.UNPINNED,
+    EventReason.WIDENED,
+)
 _IMPROVEMENTS_GATHER = 0.05
 """Seconds for each app. In a large cluster a pass costs as much as a solve, so improvements share one."""
 _BYSTANDERS_A_SECOND = 1.0
@@ -188,6 +196,6 @@ class ControlLoop:
         log.debug("written", extra=fields)
         for event in write.events:
             self._events.post(event)
-            if write.kind in ("Deployment", "StatefulSet"):
+            if event.reason in _MOVES:
                 self._solver.note_move()
                 self._telemetry.moves.labels(*event.subject.key, event.reason).inc()

@@ -45,9 +45,25 @@ class Writer:
             case "delete":
                 self._api.request("DELETE", path, write.body)
                 return
+            case "evict":
+                self._evict(path, write)
+                return
             case "status":
                 answer = self._api.request("PATCH", f"{path}/status", write.body)
             case "patch":
                 answer = self._api.request("PATCH", path, write.body)
         # The next pass must see this write, however far behind the watch is.
         self._cache.put(kind, answer)
+
+    def _evict(self, path: str, write: Write) -> None:
+        eviction = {
+            "apiVersion": "policy/v1",
+            "kind": "Eviction",
+            "metadata": write.key._asdict(),
+            "deleteOptions": write.body,
+        }
+        try:
+            self._api.request("POST", f"{path}/eviction", eviction)
+        except ApiError as error:
+            # This is how a disruption budget says "not yet". It is no outage, and no refusal.
+            raise ApiError(409, str(error)) if error.status == 429 else error from None

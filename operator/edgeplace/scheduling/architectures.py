@@ -8,15 +8,13 @@ import numpy as np
 from edgeplace.cluster.topology import Topology
 from edgeplace.snapshot.nodes import ARCH
 from edgeplace.snapshot.pods import Pod, PodSpec
-from edgeplace.snapshot.workloads import Workload
 from edgeplace_solvers.arrays import Bools
 
 
-def proven(workload: Workload, pods: Sequence[Pod], before: Collection[str], topology: Topology) -> set[str]:
+def proven(pods: Sequence[Pod], before: Collection[str], same_release: bool, topology: Topology) -> set[str]:
     """`before` is the last pass's answer. A new release has to prove itself again."""
     nodes = topology.indices(pod.node for pod in pods if pod.ready)
     now = {topology.nodes[node].architecture for node in nodes} - {""}
-    same_release = workload.record is not None and workload.record.template == workload.template_digest
     return now.union(before) if same_release or not now else now
 
 

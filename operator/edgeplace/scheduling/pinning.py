@@ -1,4 +1,4 @@
-"""From chosen nodes to a pin, and from a pin to a write."""
+"""From chosen nodes to a pin in a pod template, and from that pin to a write."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from edgeplace.plan.writes import Event, Write, guarded, merge_patch
 from edgeplace.snapshot.base import Json
 from edgeplace.snapshot.nodes import HOSTNAME, REGION, ZONE
 from edgeplace.snapshot.pins import PIN_ANNOTATION, Pin, PinRecord
+from edgeplace.snapshot.pods import REVISION_LABELS
 from edgeplace.snapshot.workloads import Templated, Workload
 from edgeplace_solvers.arrays import Floats
 
@@ -84,13 +85,12 @@ def _node_spread(workload: Templated, chosen: Sequence[int]) -> Json | None:
 
 def _even(workload: Workload, key: str, skew: int, when_unsatisfiable: str) -> Json:
     """A spread of one revision's pods, so that those being replaced do not count."""
-    revision = "pod-template-hash" if workload.kind == "Deployment" else "controller-revision-hash"
     return {
         "maxSkew": skew,
         "topologyKey": key,
         "whenUnsatisfiable": when_unsatisfiable,
         "labelSelector": workload.selector.model_dump(mode="json", by_alias=True, exclude_defaults=True),
-        "matchLabelKeys": [revision],
+        "matchLabelKeys": [REVISION_LABELS[workload.kind]],
         "nodeTaintsPolicy": "Honor",
     }
 

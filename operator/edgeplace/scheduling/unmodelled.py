@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from edgeplace.api.appgraph import Service
 from edgeplace.scheduling.eligibility import claims_of, selects
 from edgeplace.scheduling.local_volumes import left_behind
+from edgeplace.scheduling.mechanisms.pods import can_detach
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.nodes import HOSTNAME
@@ -39,28 +40,35 @@ def unmodelled(
     return next((what for what, present in checks.items() if present), None)
 
 
-def unsafe_to_roll(
-    workload: Workload, pods: Sequence[Pod], service: Service, snapshot: Snapshot
+def unsafe_to_move(
+    workload: Workload, pods: Sequence[Pod], service: Service, snapshot: Snapshot, by_template: bool
 ) -> str | None:
-    """Why editing its template would hurt or do nothing, if so."""
+    """Why a move would hurt or do nothing, if so. One `by_template` edits the workload, and rolls it."""
     return (
-        _belongs_to_another(workload, snapshot)
+        (_not_ours_to_edit(workload) if by_template else None)
+        or _lends_its_template(workload, snapshot)
         or _asks_to_stay(workload, pods)
         or _keeps_something_on_its_node(workload, service)
-        or _rolls_badly(workload, pods, service.allow_downtime, snapshot)
+        or _replaced_badly(workload, pods, service.allow_downtime, snapshot, by_template)
     )
 
 
-def _belongs_to_another(workload: Workload, snapshot: Snapshot) -> str | None:
+def _not_ours_to_edit(workload: Workload) -> str | None:
+    if workload.kind == "Rollout":
+        return "only the Pods mechanism can place a Rollout"
     if owner := next((owner for owner in workload.owners if owner.controller), None):
-        return f"{owner.kind} {owner.name} owns it, and would undo an edit"
-    if workload.replicas or workload.pod_count:
+        return f"{owner.kind} {owner.name} owns it, and would undo an edit; the Pods mechanism makes none"
+    return None
+
+
+def _lends_its_template(workload: Workload, snapshot: Snapshot) -> str | None:
+    if workload.replicas or workload.pod_count or workload.kind == "Rollout":
         return None
     # An Argo Rollout's workloadRef borrows the template of a Deployment that is scaled to zero.
     for pod in snapshot.rollout_pods:
         if pod.namespace == workload.namespace and workload.selector.matches(pod.labels):
-            return "an Argo Rollout runs pods from its template"
-    if snapshot.living_pods(workload.ref):
+            return "an Argo Rollout runs pods from its template; name that as the service's workload"
+    if any(not pod.detached for pod in snapshot.living_pods(workload.ref)):
         return "it has no replicas, so its pods are another controller's"
     return None
 
@@ -83,8 +91,8 @@ def _keeps_something_on_its_node(workload: Workload, service: Service) -> str | 
     return f"a move would leave {what} behind; list {volume.name} in disposableVolumes to let it move"
 
 
-def _rolls_badly(
-    workload: Workload, pods: Sequence[Pod], allow_downtime: bool, snapshot: Snapshot
+def _replaced_badly(
+    workload: Workload, pods: Sequence[Pod], allow_downtime: bool, snapshot: Snapshot, by_template: bool
 ) -> str | None:
     if workload.paused:
         return "its rollout is paused"
@@ -92,8 +100,11 @@ def _rolls_badly(
         return "its update strategy does not replace every pod"
     if workload.claim_templates and (workload.replicas > 1 or not pods):
         return "each of its replicas has a volume of its own"
-    if workload.stops_first or 0 < workload.replicas <= workload.max_unavailable:
+    if by_template and (workload.stops_first or 0 < workload.replicas <= workload.max_unavailable):
         return None if allow_downtime else "its rollout stops pods first; set allowDowntime to let it move"
+    if not by_template and workload.replicas < 2 and not can_detach(workload, pods, snapshot):
+        safe = allow_downtime or workload.kind == "Rollout"  # Such a Rollout's pod is never evicted.
+        return None if safe else "its only pod would stop first; set allowDowntime to let it move"
     for key in claims_of(workload, pods):
         if (claim := snapshot.claims.get(key)) and not {"ReadWriteMany", "ReadOnlyMany"} & {
             *claim.access_modes

@@ -19,6 +19,8 @@ def manifests_under(policy: str, scenario: Scenario) -> list[Json]:
     for key, app in scenario.declared.snapshot.apps.items():
         spec = bodies["AppGraph", key]["spec"]
         spec |= {"online": {"algorithm": _ALGORITHMS[policy]}, "mode": "Enforce"}
+        # The simulated cluster rolls workloads, and has no webhook.
+        spec["placement"] = (spec.get("placement") or {}) | {"mechanism": "Template"}
         for entry, service, ref in zip(
             spec["services"], app.spec.services, app.workload_refs.values(), strict=True
         ):

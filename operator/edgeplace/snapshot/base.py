@@ -68,6 +68,8 @@ class Part(BaseModel):
 class Owner(Part):
     kind: str
     name: str
+    api_version: str = ""
+    uid: str = ""
     controller: bool = False
 
 

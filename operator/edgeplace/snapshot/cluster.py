@@ -12,7 +12,7 @@ from edgeplace.snapshot.istio import IstioObject
 from edgeplace.snapshot.kinds import KINDS
 from edgeplace.snapshot.namespaces import Namespace
 from edgeplace.snapshot.nodes import Node
-from edgeplace.snapshot.pods import ROLLOUT_HASH, Pod, WorkloadKey
+from edgeplace.snapshot.pods import REVISION_LABELS, ROLLOUT_HASH, Pod, WorkloadKey
 from edgeplace.snapshot.readings import Readings
 from edgeplace.snapshot.resources import AppGraph, EdgeSite, EnergyBudget
 from edgeplace.snapshot.services import Service
@@ -70,7 +70,11 @@ class Snapshot:
 
     @cached_property
     def workloads(self) -> Mapping[WorkloadKey, Workload]:
-        return {w.ref: w for kind in ("Deployment", "StatefulSet") for w in self._all(kind).values()}
+        found = {w.ref: w for kind in ("Deployment", "StatefulSet") for w in self._all(kind).values()}
+        for rollout in self._all("Rollout").values():
+            lender = found.get(WorkloadKey("Deployment", rollout.namespace, rollout.lender))
+            found[rollout.ref] = rollout.borrowing(lender)
+        return found
 
     @property
     def jobs(self) -> Mapping[Key, Job]:
@@ -117,6 +121,12 @@ class Snapshot:
     def rollout_pods(self) -> list[Pod]:
         """The living pods of Argo Rollouts."""
         return [pod for pod in self.pods.values() if ROLLOUT_HASH in pod.labels and pod.deleted is None]
+
+    @cached_property
+    def services_of_a_revision(self) -> list[Service]:
+        """Those that select on a revision label, as an Argo Rollout's stable and canary Services do."""
+        labels = set(REVISION_LABELS.values())
+        return [service for service in self.services.values() if not labels.isdisjoint(service.selector)]
 
     def living_pods(self, workload: WorkloadKey) -> tuple[Pod, ...]:
         """Neither finished nor being deleted, oldest first."""

@@ -12,8 +12,9 @@ from edgeplace.snapshot.pods import Pod
 from edgeplace.snapshot.resources import AppGraph, EdgeSite, EnergyBudget
 from edgeplace.snapshot.services import Service
 from edgeplace.snapshot.volumes import Claim, Volume
-from edgeplace.snapshot.workloads import Job, Workload
+from edgeplace.snapshot.workloads import Job, Rollout, Workload
 
+_ARGO = "argoproj.io/v1alpha1"
 _ISTIO = "networking.istio.io/v1"
 
 
@@ -34,7 +35,7 @@ class Kind:
     @property
     def optional(self) -> bool:
         """A cluster may well lack it."""
-        return self.api_version == _ISTIO
+        return self.api_version in (_ARGO, _ISTIO)
 
 
 KINDS = {
@@ -51,6 +52,7 @@ KINDS = {
         Kind("PersistentVolume", "v1", "persistentvolumes", Volume, namespaced=False),
         Kind("Deployment", "apps/v1", "deployments", Workload),
         Kind("StatefulSet", "apps/v1", "statefulsets", Workload),
+        Kind("Rollout", _ARGO, "rollouts", Rollout),
         Kind("Job", "batch/v1", "jobs", Job, label=BATCH_LABEL),
         Kind("PodDisruptionBudget", "policy/v1", "poddisruptionbudgets", DisruptionBudget),
         Kind("DestinationRule", _ISTIO, "destinationrules", IstioObject),

@@ -4,18 +4,35 @@ import math
 from collections import Counter
 from collections.abc import Collection, Mapping
 from functools import cached_property
-from typing import Annotated, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, AliasPath, Field, ValidationError
 
 from edgeplace.api.readouts import Time
-from edgeplace.snapshot.base import ONE, Amounts, Json, ObjectCondition, Owner, Part, Record, at
+from edgeplace.snapshot.base import (
+    ONE,
+    Amounts,
+    Json,
+    ObjectCondition,
+    OurAnnotations,
+    Owner,
+    Part,
+    Record,
+    at,
+)
+from edgeplace.snapshot.pod_record import DELETION_COST, POD_ANNOTATION, PodRecord
 from edgeplace.snapshot.selectors import LabelSelector, NodeSelector, PodTerm, Toleration
 
 REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
 PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
 
 ROLLOUT_HASH = "rollouts-pod-template-hash"
+REVISION_LABELS = {
+    "Deployment": "pod-template-hash",
+    "StatefulSet": "controller-revision-hash",
+    "Rollout": ROLLOUT_HASH,
+}
+"""By kind of workload: the label that tells which template a pod was made from."""
 
 SAFE_TO_EVICT = "cluster-autoscaler.kubernetes.io/safe-to-evict"
 EVICTABLE_VOLUMES = f"{SAFE_TO_EVICT}-local-volumes"
@@ -172,9 +189,15 @@ class ContainerStatus(Part):
 
 
 class Pod(Record):
+    kind: ClassVar[str] = "Pod"
+
     uid: str = at("metadata.uid", "")
     labels: dict[str, str] = at("metadata.labels", {})
     eviction_notes: EvictionNotes = at("metadata.annotations", {})
+    annotations: OurAnnotations = at("metadata.annotations", {})
+    deletion_cost: str | int | None = Field(
+        None, validation_alias=AliasPath("metadata", "annotations", DELETION_COST)
+    )
     owners: tuple[Owner, ...] = at("metadata.ownerReferences", ())
     created: Time = at("metadata.creationTimestamp", 0)
     deleted: Time | None = at("metadata.deletionTimestamp", None)
@@ -186,6 +209,27 @@ class Pod(Record):
     @property
     def node(self) -> str:
         return self.spec.node_name
+
+    @cached_property
+    def record(self) -> PodRecord | None:
+        try:
+            return PodRecord.model_validate_json(self.annotations[POD_ANNOTATION])
+        except (KeyError, ValidationError):
+            return None
+
+    @property
+    def identity(self) -> str:
+        """A StatefulSet gives a new pod the old one's name. Only a Pod written by hand has no uid."""
+        return self.uid or self.name
+
+    @property
+    def place(self) -> str:
+        """Its node, or else the one that the webhook gave it."""
+        return self.node or (self.record.node or "" if self.record else "")
+
+    @property
+    def detached(self) -> bool:
+        return self.record is not None and self.record.detached is not None
 
     @property
     def started(self) -> float:
@@ -217,8 +261,9 @@ class Pod(Record):
     def workload(self) -> WorkloadKey | None:
         if not self.owners:
             return None
-        owner = self.owners[0]
+        owner = next((owner for owner in self.owners if owner.controller), self.owners[0])
         if owner.kind == "ReplicaSet":
             # A Deployment names its ReplicaSets after itself and a hash, which spares a watch on them.
-            return WorkloadKey("Deployment", self.namespace, owner.name.rpartition("-")[0])
+            kind = "Rollout" if ROLLOUT_HASH in self.labels else "Deployment"
+            return WorkloadKey(kind, self.namespace, owner.name.rpartition("-")[0])
         return WorkloadKey(owner.kind, self.namespace, owner.name)

@@ -85,6 +85,12 @@ class AppGraph(Resource[AppGraphSpec, AppGraphStatus]):
             s.name: WorkloadKey(s.workload.kind, self.namespace, s.workload_name) for s in self.spec.services
         }
 
+    def allows_cloud(self, workload: WorkloadKey) -> bool:
+        """No, unless the graph can still be read as saying so."""
+        services = self.readable_spec.services if self.readable_spec else ()
+        named = (s for s in services if (s.workload.kind, s.workload_name) == (workload.kind, workload.name))
+        return {service.allow_cloud for service in named} == {True}
+
     @property
     def enforced(self) -> bool:
         return not self.problems and self.deleted is None and self.spec.mode == "Enforce"

@@ -1,4 +1,4 @@
-"""Deployments, StatefulSets and Jobs."""
+"""Deployments, StatefulSets, Argo Rollouts and Jobs."""
 
 import hashlib
 import json
@@ -6,7 +6,7 @@ import math
 from functools import cached_property
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 
 from edgeplace.snapshot.base import Json, ObjectCondition, Owner, Patchable, at
 from edgeplace.snapshot.pins import PIN_ANNOTATION, RULE_FIELDS, Pin, PinRecord
@@ -20,6 +20,11 @@ CountOrPercent = int | Annotated[str, Field(pattern=r"^[0-9]+%$")]
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _if_a_number(value: object) -> object:
+    """Argo writes a generation as text, and its early releases wrote a hash there."""
+    return value if str(value).isdigit() else None
 
 
 class Templated(Patchable):
@@ -104,6 +109,7 @@ class Workload(Templated):
     observed_generation: int | None = at("status.observedGeneration", None)
     pod_count: int = at("status.replicas", 0)
     updated_count: int = at("status.updatedReplicas", 0)
+    available_count: int = at("status.availableReplicas", 0)
     update_revision: str = at("status.updateRevision", "")
 
     @property
@@ -136,8 +142,35 @@ class Workload(Templated):
         unavailable = math.floor(self._count(self.unavailability))
         return unavailable if unavailable or self._count(self.surge) else 1
 
+    @property
+    def may_surge(self) -> bool:
+        """Whether its strategy lets a new pod run beside the one that it replaces."""
+        return not self.stops_first and self._count(self.surge) > 0
+
     def _count(self, value: int | str) -> float:
         return int(value[:-1]) * self.replicas / 100 if isinstance(value, str) else value
+
+
+class Rollout(Workload):
+    """An Argo Rollout. It keeps its pods in ReplicaSets, as a Deployment does."""
+
+    template: Json = at("spec.template", {"spec": {}})
+    pod_spec: PodSpec = at("spec.template.spec", PodSpec())
+    selector: LabelSelector = at("spec.selector", LabelSelector())
+    lender: str = at("spec.workloadRef.name", "")
+    """The Deployment whose template it borrows."""
+    surge: CountOrPercent = at("spec.strategy.canary.maxSurge", "25%")
+    observed_generation: Annotated[int | None, BeforeValidator(_if_a_number)] = at(
+        "status.observedGeneration", None
+    )
+
+    def borrowing(self, lender: Workload | None) -> "Rollout":
+        if lender is None:
+            return self
+        lent = ["template", "pod_spec", "pod_labels", "eviction_notes"]
+        lent += ["selector"] if self.selector == LabelSelector() else []
+        fields = {name: getattr(lender if name in lent else self, name) for name in Rollout.model_fields}
+        return Rollout.model_construct(**fields)
 
 
 class Job(Templated):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from edgeplace.api.base import Problem
-from edgeplace.api.reasons import ConditionType
 from edgeplace.api.status import AppGraphStatus
 from edgeplace.cluster.view import ClusterView
 from edgeplace.controllers.appgraph import requeue
@@ -19,19 +18,20 @@ from edgeplace.controllers.appgraph.offload.batteries import (
 from edgeplace.controllers.appgraph.placement.choice import Choice, choose
 from edgeplace.controllers.appgraph.placement.forming import waits_for_the_cluster
 from edgeplace.controllers.appgraph.placement.trial import review, trial_events
-from edgeplace.controllers.appgraph.release import Release, marked_objects, release
+from edgeplace.controllers.appgraph.release import Marked, Release, marked_objects, release
 from edgeplace.controllers.appgraph.resolve.components import resolve
 from edgeplace.controllers.appgraph.resolve.references import reference_problems
 from edgeplace.controllers.appgraph.rollout.moves import Rollout
 from edgeplace.controllers.appgraph.rollout.recovery import stuck_pod_deletions
+from edgeplace.controllers.appgraph.rollout.replacement import pod_writes
 from edgeplace.controllers.appgraph.rollout.service_plan import ServicePlan
-from edgeplace.controllers.appgraph.rollout.widening import rescues_without_a_plan
 from edgeplace.controllers.appgraph.routing.mesh import MeshPlan, routed_by_subset
 from edgeplace.controllers.appgraph.routing.route import route, without_routing
 from edgeplace.controllers.appgraph.status.decision import Decision, as_it_runs, predict
 from edgeplace.controllers.appgraph.status.power import power_usage
 from edgeplace.controllers.appgraph.status.summary import app_status
-from edgeplace.plan.conditions import ConditionState, conditions_of, internal_error, refusal
+from edgeplace.controllers.appgraph.unplanned import keep_running
+from edgeplace.plan.conditions import ConditionState, internal_error, refusal
 from edgeplace.plan.faults import Faults
 from edgeplace.plan.power import PowerUsage
 from edgeplace.plan.reverts import RevertTracker
@@ -39,11 +39,10 @@ from edgeplace.plan.settings import Settings
 from edgeplace.plan.solving import Solver
 from edgeplace.plan.writes import Write, finalizer_writes, status_writes
 from edgeplace.scheduling.loads import reported_load
+from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.reservations import Reservations
 from edgeplace.snapshot.base import Key
-from edgeplace.snapshot.istio import IstioObject
 from edgeplace.snapshot.resources import AppGraph
-from edgeplace.snapshot.workloads import Workload
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,17 +125,22 @@ class AppGraphController:
             undo = release(marked, app.now)
             finalizer = [] if marked else finalizer_writes(graph, wanted=False)
             return (*status_writes(graph, status), *undo.writes, *finalizer), not undo.done
-        undo = release(
-            marked, app.now, mesh.kept | {(c.workload.kind, c.workload.key) for c in app.components}
-        )
+        kept = mesh.kept | {(c.workload.kind, c.workload.key) for c in app.components}
+        kept |= {
+            (pod.kind, pod.key) for c in app.components if isinstance(c.pinning, PodPinning) for pod in c.pods
+        }
+        undo, repins = release(marked, app.now, kept), [plan.repin for plan in plans if plan.repin]
+        news = [*trial_events(app, choice.cause), *(event for repin in repins for event in repin.events)]
+        services = zip(app.components, status.services, strict=True)
         # The status goes first, so that a crash cannot lose a decision that is half carried out. Weights go
         # before pods, so that a site is listed by the time its first pod is the only one.
         writes = (
             *finalizer_writes(graph, wanted=True),
-            *status_writes(graph, status, news=trial_events(app, choice.cause)),
+            *status_writes(graph, status, news=news),
             *mesh.writes,
             *undo.writes,
-            *(plan.write for plan in plans if plan.write),
+            *(repin.write for repin in repins if repin.write),
+            *(write for c, after in services for write in pod_writes(app, c, after, self.settings.paced)),
             *(write for component in app.components for write in stuck_pod_deletions(app, component)),
         )
         return writes, mesh.settling or not undo.done
@@ -145,21 +149,14 @@ class AppGraphController:
         """Hold what the plan needs from the apps that come after it in this pass."""
         for component, plan in zip(app.components, plans, strict=True):
             nodes = plan.nodes if app.graph.enforced or not component.pods else component.ready_on
-            if (plan.pending and not plan.write) or (not component.pods and component.workload.replicas):
+            if (plan.pending and not plan.repin) or (not component.pods and component.workload.replicas):
                 self.reservations.nodes.reserve(component.workload, nodes)
         self.reservations.loads.record(app.graph.key, reported_load(status, app.graph.enforced, app.topology))
 
     def _without_a_plan(self, graph: AppGraph, why: ConditionState) -> AppPlan:
-        """It says what is wrong. What was written before stays, unless it keeps a service down."""
-        cluster, marked = self.cluster, self._marked.get(graph.key, ())
-        states = dict.fromkeys((ConditionType.READY, ConditionType.PLACED), why)
-        conditions = conditions_of(graph, states, cluster.now)
-        status = graph.status.model_copy(
-            update={"conditions": conditions, "observed_generation": graph.generation}
-        )
-        rescues = rescues_without_a_plan(graph, marked, cluster, self.reservations.nodes)
-        recheck = requeue.REFUSED if marked else requeue.IDLE
-        return AppPlan(graph, status, (*status_writes(graph, status), *rescues), recheck)
+        marked = self._marked.get(graph.key, ())
+        status, writes = keep_running(graph, why, marked, self.cluster, self.reservations.nodes)
+        return AppPlan(graph, status, writes, requeue.REFUSED if marked else requeue.IDLE)
 
     def _finalize(self, graph: AppGraph) -> AppPlan:
         undo = release(self._marked.get(graph.key, ()), self.cluster.now)
@@ -179,5 +176,5 @@ class AppGraphController:
         return list(filter(None, releases))
 
     @cached_property
-    def _marked(self) -> dict[Key, list[IstioObject | Workload]]:
+    def _marked(self) -> dict[Key, list[Marked]]:
         return marked_objects(self.cluster.snapshot)

@@ -1,6 +1,6 @@
 """When an app has to be reconciled again, though nothing has happened."""
 
-from edgeplace.api.reasons import ConditionType, Reason
+from edgeplace.api.reasons import ConditionType, Phase, Reason
 from edgeplace.api.status import AppGraphStatus
 from edgeplace.controllers.appgraph.app import App
 from edgeplace.controllers.appgraph.placement.choice import Choice
@@ -23,4 +23,8 @@ def requeue_after(app: App, choice: Choice, status: AppGraphStatus, priced: bool
     recovering = any(c.unschedulable or (c.backing_off and not c.ready_on) for c in app.components)
     if recovering or (placed and placed.reason in (Reason.MOVING, Reason.UNSCHEDULABLE)):
         waits.append(BUSY)
+    # The first step of a move waits for its pin to reach every webhook.
+    settling |= any(
+        s.pin and s.phase == Phase.ROLLING_OUT and app.now - s.pin.time < BUSY for s in status.services
+    )
     return SETTLING if settling else min(waits)

@@ -34,9 +34,9 @@ def hertz(topology: Topology, node: int) -> float:
 
 def just_moved(component: Component, move_timeout: float) -> bool:
     """Whether its readings still show a move, during which old and new pods' rates overlap or are missing."""
-    now, record = component.now, component.workload.record
+    now, written_at = component.now, component.pinning.written_at
     unsteady = _UNSTEADY_WINDOWS * component.readings.window
-    if record is None or now - record.written_at > move_timeout + unsteady:
+    if written_at is None or now - written_at > move_timeout + unsteady:
         return False
     return any(now - pod.started < unsteady for pod in _serving_pods(component))
 

@@ -191,7 +191,7 @@ class Offloader:
 
     def _at_rest(self) -> bool:
         app = self.app
-        busy = any(c.status.pending or (c.workload.rolling and not c.hold) for c in app.components)
+        busy = any(c.status.pending or (c.pinning.rolling and not c.hold) for c in app.components)
         return not (busy or app.stale) and self._basis == tuple(
             component.desired_nodes for component in app.components
         )

@@ -77,7 +77,7 @@ def _choose(app: App, solver: Solver, resources: NodeResources) -> Choice:
     stranded = {i for i in movable if _stranded(components[i], held[i], i in misfits)}
     regrouped = {i for i in movable if _pinned_to_other_site_count(app, i)}
     if loose := new | stranded | regrouped:
-        urgent = frozenset(i for i in stranded if components[i].pods or components[i].workload.pin)
+        urgent = frozenset(i for i in stranded if components[i].pods or components[i].pinning.pin)
         return _must_place(app, solver, resources, loose, urgent)
 
     if any(
@@ -87,7 +87,7 @@ def _choose(app: App, solver: Solver, resources: NodeResources) -> Choice:
         # A rescue that had to wait for room is still one.
         urgent = frozenset(i for i in movable if _pinned_to_unusable_node(components[i]))
         return Choice(held, _cause(app, urgent), urgent=urgent)
-    if app.stale or any(component.workload.rolling and not component.hold for component in components):
+    if app.stale or any(component.pinning.rolling and not component.hold for component in components):
         return Choice(held)
     if has_failed(app) and (origin := way_back(app)):
         return Choice(origin, Cause.UNDONE, _UNDONE)
@@ -99,7 +99,7 @@ def _choose(app: App, solver: Solver, resources: NodeResources) -> Choice:
 
 
 def cooldown_left(app: App) -> float:
-    written = [c.workload.record.written_at for c in app.components if c.workload.record]
+    written = [at for component in app.components if (at := component.pinning.written_at) is not None]
     return max(max(written) + app.graph.spec.placement.cooldown - app.now, 0) if written else 0
 
 
@@ -125,14 +125,14 @@ def _stranded(component: Component, nodes: tuple[int, ...], misfit: bool) -> boo
 def _pinned_to_unusable_node(component: Component) -> bool:
     topology, nodes = component.topology, list(component.effective_nodes or ())
     usable = nodes and topology.usable[nodes].all()
-    return component.workload.pin is not None and not usable
+    return component.pinning.pin is not None and not usable
 
 
 def _pinned_to_other_site_count(app: App, i: int) -> bool:
     """An undone move may have gone back to as many sites as the scheduler had used."""
     component, topology = app.components[i], app.topology
     if (
-        (pin := component.workload.pin) is None
+        (pin := component.pinning.pin) is None
         or component.status.pending
         or component.backing_off
         or undone_of(app)
@@ -232,7 +232,7 @@ def _consider(app: App, solver: Solver, held: Assignment, faults: Collection[Vio
     if (best := answer.placement) is None:
         return Choice(held, failure=answer.failure if faults else None)
 
-    target, note = as_pinned(held, best.assignment), _found_by(app)
+    target, note = as_pinned(app, held, best.assignment), _found_by(app)
     if undone := undone_of(app):
         note = _found_by(app, f" without {some(undone.nodes)}, where a move made the app slower")
     if target == held:
@@ -245,7 +245,7 @@ def _consider(app: App, solver: Solver, held: Assignment, faults: Collection[Vio
         safe = set(range(len(held))) - set(crowded_services(problem, held))
         if (answer := ask(app, solver, "apart", keeping(problem, safe))) is None:
             return Choice(held, waiting=True)
-        parted = as_pinned(held, answer.placement.assignment) if answer.placement else held
+        parted = as_pinned(app, held, answer.placement.assignment) if answer.placement else held
         if not relieves(app, parted, target) and crowding(problem, parted) <= crowding(problem, target):
             target, note = parted, _AROUND_THE_OTHERS
 

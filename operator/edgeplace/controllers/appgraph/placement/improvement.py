@@ -40,9 +40,10 @@ def relieves(app: App, plan: Assignment, other: Assignment) -> bool:
     return cause_to_move(app, plan, other, ()) in (Cause.OVERLOADED, Cause.DEADLINE_MISSED)
 
 
-def as_pinned(held: Assignment, best: Assignment) -> Assignment:
-    """A pin names nodes, not how many replicas each gets, so a plan that only changes that is no move."""
-    return tuple(now if set(now) == set(then) else then for now, then in zip(held, best, strict=True))
+def as_pinned(app: App, held: Assignment, best: Assignment) -> Assignment:
+    """A template pin cannot say how many replicas each node gets, so to change only that is no move."""
+    services = zip(app.components, held, best, strict=True)
+    return tuple(now if component.pinning.same(now, then) else then for component, now, then in services)
 
 
 def time_to_prove(app: App) -> Floats:

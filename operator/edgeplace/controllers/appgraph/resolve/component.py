@@ -14,14 +14,13 @@ from edgeplace.api.status import ServiceStatus
 from edgeplace.cluster.topology import Topology
 from edgeplace.cluster.view import ClusterView
 from edgeplace.scheduling.eligibility import Exclusions, allowed_by
-from edgeplace.scheduling.phase import is_backing_off, moved_pods
+from edgeplace.scheduling.mechanisms.interface import Pinning
+from edgeplace.scheduling.mechanisms.pods import PodPinning
+from edgeplace.scheduling.phase import is_backing_off
 from edgeplace.snapshot.pods import Pod
 from edgeplace.snapshot.readings import Readings
 from edgeplace.snapshot.workloads import Workload
 from edgeplace_solvers.arrays import Bools
-
-_SCHEDULING_PATIENCE = 60.0
-"""A rollout's new pod may wait this long for the room that an old one is leaving."""
 
 
 class Note(NamedTuple):
@@ -37,11 +36,7 @@ class Component:
 
     cluster: ClusterView
     spec: Service
-    workload: Workload
-    pods: tuple[Pod, ...]
-    """Neither finished nor being deleted, oldest first."""
-    status: ServiceStatus
-    """As the last pass left it."""
+    pinning: Pinning
     phase: Phase
     exclusions: Exclusions
     widest: Bools
@@ -52,6 +47,19 @@ class Component:
     """Why it is not to be moved."""
     architectures: tuple[str, ...]
     """Those that its pods have been ready on."""
+
+    @property
+    def workload(self) -> Workload:
+        return self.pinning.workload
+
+    @property
+    def pods(self) -> tuple[Pod, ...]:
+        return self.pinning.pods
+
+    @property
+    def status(self) -> ServiceStatus:
+        """As the last pass left it."""
+        return self.pinning.status
 
     @property
     def topology(self) -> Topology:
@@ -110,7 +118,7 @@ class Component:
 
     @property
     def long_unschedulable(self) -> bool:
-        since = self.now - _SCHEDULING_PATIENCE
+        since = self.now - self.pinning.scheduling_patience
         return any(pod.unschedulable and pod.created <= since for pod in self.pods)
 
     def is_held(self, reason: ServiceReason) -> bool:
@@ -128,30 +136,38 @@ class Component:
     @cached_property
     def rolled_out(self) -> bool:
         """Its pods are where they are going to be."""
-        workload, pin = self.workload, self.workload.pin
-        if workload.rolling or len(self.scheduled_on) != workload.replicas:
-            return False
-        if pin is None or {pod.node for pod in self.pods} <= set(pin.nodes):
-            return True
-        # The scheduler chose a standby, or else the cache still has the pods from before the pin.
-        return len(moved_pods(workload, self.pods)) == len(self.pods)
+        return len(self.scheduled_on) == self.workload.replicas and not self.pinning.rolling
+
+    @property
+    def placed_at_admission(self) -> bool:
+        return isinstance(self.pinning, PodPinning) and self.pinning.admission_only
 
     @cached_property
     def effective_nodes(self) -> tuple[int, ...] | None:
-        """Where its replicas are, or will be with no further write."""
-        if (pin := self.workload.pin) and not (self.rolled_out and self.scheduled_on):
-            return self.spread_over(pin.nodes)
+        """Where its replicas are, or will be with no further move."""
+        if self.pinning.pin and (self.placed_at_admission or not (self.rolled_out and self.scheduled_on)):
+            return self.spread_over(self.pinning.wanted)
         return self.spread_over([pod.node for pod in self.pods if pod.node])
 
     @cached_property
     def desired_nodes(self) -> tuple[int, ...] | None:
         """Where the last decision wants them."""
-        pin, decided = self.workload.pin, self.status.nodes
+        pinning, decided = self.pinning, self.status.nodes
         if self.hold:
             return self.scheduled_on or self.spread_over(decided)
-        if decided and (pin is None or (self.status.pending and set(decided) != set(pin.nodes))):
+        if decided and (
+            pinning.pin is None or (self.status.pending and not pinning.same(decided, pinning.pin.nodes))
+        ):
             return self.spread_over(decided)
-        return self.effective_nodes
+        return self.spread_over(pinning.wanted) if self.misplaced else self.effective_nodes
+
+    @cached_property
+    def misplaced(self) -> bool:
+        """Whether pods that were made while the webhook was away are to be put right."""
+        if not (isinstance(self.pinning, PodPinning) and self.rolled_out and self.pinning.misplaced):
+            return False
+        wanted = self.spread_over(self.pinning.wanted)
+        return wanted is not None and bool(self.allowed[list(wanted)].all()) and not self.backing_off
 
     def spread_over(self, names: Sequence[str]) -> tuple[int, ...] | None:
         """One node a replica, though their number has changed. None if a node no longer exists."""

@@ -6,17 +6,20 @@ import numpy as np
 
 from edgeplace.api.appgraph import Service
 from edgeplace.api.reasons import ServiceReason
-from edgeplace.api.status import ServiceStatus
 from edgeplace.cluster.topology import Topology
 from edgeplace.cluster.view import ClusterView
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.plan.reverts import RevertTracker
 from edgeplace.scheduling import architectures
 from edgeplace.scheduling.eligibility import Exclusions, allowed_by, exclusions, near, widest_nodes
+from edgeplace.scheduling.mechanisms.interface import Pinning
+from edgeplace.scheduling.mechanisms.pods import PodPinning
+from edgeplace.scheduling.mechanisms.selection import uses_pods
+from edgeplace.scheduling.mechanisms.template import TemplatePinning
 from edgeplace.scheduling.node_resources import NodeResources
 from edgeplace.scheduling.phase import is_backing_off, phase_of
 from edgeplace.scheduling.soft_taints import avoidable
-from edgeplace.scheduling.unmodelled import unmodelled, unsafe_to_roll
+from edgeplace.scheduling.unmodelled import unmodelled, unsafe_to_move
 from edgeplace.snapshot.pods import Pod, WorkloadKey
 from edgeplace.snapshot.resources import AppGraph
 from edgeplace.snapshot.workloads import Workload
@@ -29,10 +32,17 @@ def resolve(
     """Only for a graph with no problems."""
     snapshot, topology, policy = cluster.snapshot, cluster.topology, graph.spec.placement
     own = {ref: snapshot.workloads[ref] for ref in graph.workload_refs.values()}
-    workloads, components = list(own.values()), []
+    workloads, components, by_pods = list(own.values()), [], uses_pods(graph, cluster)
     for spec, workload in zip(graph.spec.services, workloads, strict=True):
         pods, status = snapshot.living_pods(workload.ref), graph.status.service(spec.name)
-        known = architectures.proven(workload, pods, status.architectures or (), topology)
+        pinning: Pinning = (PodPinning if by_pods else TemplatePinning)(
+            cluster, graph.name, workload, pods, status
+        )
+        hold = _hold(spec, pinning, workloads, reverts)
+        if hold and workload.record:
+            # To take its template pin out would restart it too.
+            pinning = TemplatePinning(cluster, graph.name, workload, pods, status)
+        known = architectures.proven(pods, status.architectures or (), pinning.same_release, topology)
 
         ruled_out = exclusions(workload, pods, own, snapshot, topology, resources)
         widest = widest_nodes(ruled_out, spec.allow_cloud, topology)
@@ -44,11 +54,7 @@ def resolve(
             failed = topology.indices(set(status.backoff.nodes) - {pod.node for pod in pods if pod.ready})
             ruled_out["a move there failed"] = np.isin(np.arange(len(topology.nodes)), failed)
         if policy.enforcement == "Standby":
-            in_use = {
-                *status.nodes,
-                *(pod.node for pod in pods),
-                *(workload.pin.nodes if workload.pin else ()),
-            }
+            in_use = {*status.nodes, *(pod.node for pod in pods), *pinning.wanted}
             allowed = allowed_by(ruled_out, topology)
             if (tainted := avoidable(workload, workloads, allowed, in_use, topology, resources)).any():
                 ruled_out["PreferNoSchedule taint"] = tainted
@@ -57,42 +63,34 @@ def resolve(
             Component(
                 cluster=cluster,
                 spec=spec,
-                workload=workload,
-                pods=pods,
-                status=status,
-                phase=phase_of(workload, pods, status, policy.move_timeout, cluster.now),
+                pinning=pinning,
+                phase=phase_of(pinning, policy.move_timeout),
                 exclusions=ruled_out,
                 widest=widest,
                 avoided=_avoided(workload, own, topology, resources),
-                hold=_hold(spec, workload, pods, status, workloads, cluster, reverts),
+                hold=hold,
                 architectures=tuple(sorted(known)),
             )
         )
     return tuple(components)
 
 
-def _hold(
-    spec: Service,
-    workload: Workload,
-    pods: Sequence[Pod],
-    status: ServiceStatus,
-    own: Sequence[Workload],
-    cluster: ClusterView,
-    reverts: RevertTracker,
-) -> Note | None:
+def _hold(spec: Service, pinning: Pinning, own: Sequence[Workload], reverts: RevertTracker) -> Note | None:
+    cluster, workload, pods, status = pinning.cluster, pinning.workload, pinning.pods, pinning.status
     topology = cluster.topology
     if spec.placement == "Fixed":
         return Note(ServiceReason.FIXED, "its placement is Fixed")
     if what := unmodelled(workload, pods, own, cluster.snapshot):
         return Note(ServiceReason.NOT_MODELLED, f"treated as Fixed: it has {what}")
-    if why := unsafe_to_roll(workload, pods, spec, cluster.snapshot):
+    if why := unsafe_to_move(workload, pods, spec, cluster.snapshot, pinning.restarts_every_pod):
         return Note(ServiceReason.UNSAFE_TO_MOVE, f"treated as Fixed: {why}")
-    if workload.pin is None:
+    if pinning.pin is None:
         # A pod that is only slow to start would never do so if it were moved again at each timeout.
         if status.backoff and workload.replicas and not any(pod.ready for pod in pods):
             message = "left to the scheduler until a pod is ready, since its last move failed"
             return Note(ServiceReason.LEFT_TO_SCHEDULER, message)
-        if contest := reverts.contested(workload.kind, workload, workload.template_digest):
+        contest = reverts.contested(workload.kind, workload, workload.template_digest)
+        if contest and isinstance(pinning, TemplatePinning):
             return Note(ServiceReason.CONFLICT, contest)
     if topology.misdescribed[list(topology.indices(pod.node for pod in pods))].any():
         return Note(ServiceReason.INVALID_SITE, "treated as Fixed: the EdgeSite that it runs at is invalid")

@@ -10,19 +10,22 @@ from dataclasses import dataclass, replace
 from edgeplace.api.reasons import Cause, EventReason, Phase, ServiceReason
 from edgeplace.api.status import Move
 from edgeplace.controllers.appgraph.app import App
-from edgeplace.controllers.appgraph.placement.choice import Choice, cooldown_left
+from edgeplace.controllers.appgraph.placement.choice import Choice
 from edgeplace.controllers.appgraph.placement.room import Room
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
-from edgeplace.controllers.appgraph.resolve.spreading import soft_spreads
+from edgeplace.controllers.appgraph.rollout.destination import destination
 from edgeplace.controllers.appgraph.rollout.disruption import budget_objection
 from edgeplace.controllers.appgraph.rollout.recovery import next_backoff, recover
 from edgeplace.controllers.appgraph.rollout.sequence import Step, origin_of, sequence, surges
 from edgeplace.controllers.appgraph.rollout.service_plan import ServicePlan
-from edgeplace.controllers.appgraph.rollout.widening import is_stranded_by_its_pin, lift, widen
+from edgeplace.controllers.appgraph.rollout.upkeep import cause_to_repin, restated
+from edgeplace.controllers.appgraph.rollout.widening import lift, widen
 from edgeplace.plan.reverts import RevertTracker
 from edgeplace.plan.settings import Settings
 from edgeplace.plan.writes import Event
-from edgeplace.scheduling.pinning import make_pin, pick_standbys, pin_write
+from edgeplace.scheduling.mechanisms.interface import Destination
+from edgeplace.scheduling.mechanisms.pods import PodPinning
+from edgeplace.scheduling.mechanisms.template import TemplatePinning
 from edgeplace.scheduling.reservations import Reservations
 from edgeplace.snapshot.pins import Pin
 
@@ -61,18 +64,18 @@ class Rollout:
 
     def _out_of_trouble(self, i: int, plan: ServicePlan) -> ServicePlan:
         component = self.app.components[i]
-        if (component.hold or i in self.choice.abandoned) and is_stranded_by_its_pin(component):
+        if (component.hold or i in self.choice.abandoned) and component.pinning.strands(component.widest):
             plan = lift(self.app.graph, component, plan)
         elif component.phase is Phase.FAILED:
             plan = recover(self.app, component, plan)
-        if plan.write and plan.pin is None:
+        if plan.repin and plan.pin is None:
             self.reverts.forget(component.workload.kind, component.workload)
         return plan
 
     def _unblocked(self, component: Component, plan: ServicePlan) -> ServicePlan:
         """The user's own release or scale-up may be stuck on the pin, with no move coming to free it."""
-        coming = self.choice.waiting or plan.write or component.phase in (Phase.ROLLING_OUT, Phase.FAILED)
-        if component.long_unschedulable and not coming and is_stranded_by_its_pin(component):
+        coming = self.choice.waiting or plan.repin or component.phase in (Phase.ROLLING_OUT, Phase.FAILED)
+        if component.long_unschedulable and not coming and component.pinning.strands(component.widest):
             return widen(self.app.graph, component, plan)
         return plan
 
@@ -100,49 +103,43 @@ class Rollout:
                 cause = self._cause(i, plans[i].nodes)
                 plans[i] = replace(self._start_or_wait(step, cause, plans), cause=cause)
         # Pinning in place can wait until the real moves have had their turn at the room.
-        if all(plans[i].write or plans[i].blocked for i in stepped):
+        if all(plans[i].repin or plans[i].blocked for i in stepped):
             for i in sorted(set(free) - stepped):
                 plans[i] = self._pinned_in_place(i, plans)
 
     def _cause(self, i: int, nodes: tuple[int, ...]) -> str:
         """A move that has waited for its turn keeps the cause that it was decided for."""
         component = self.app.components[i]
+        if component.misplaced and component.desired_nodes == nodes:
+            return Cause.MISPLACED
         resumed = i not in self.choice.urgent and component.desired_nodes == nodes
         return component.status.cause if resumed and component.status.cause else self.choice.cause
 
     def _pinned_in_place(self, i: int, plans: Sequence[ServicePlan]) -> ServicePlan:
         """For a service that is already on its nodes, if it has no pin or one that no longer serves."""
         plan = plans[i]
-        if self.app.components[i].backing_off or not plan.nodes or not (cause := self._pin_fault(i, plans)):
+        if not plan.nodes:
             return plan
-        if not self._room_at_rest(plans).admits(i, plan.nodes, plan.nodes, surges(self.app, i, ())):
+        if self.app.components[i].backing_off or not (cause := cause_to_repin(self.app, i, plans)):
+            return restated(self.app, i, plans)
+        room = Room.at_rest(self.app, (other.nodes for other in plans))
+        if not room.admits(i, plan.nodes, plan.nodes, surges(self.app, i, ())):
             return replace(plan, note=plan.note or _NO_ROOM_TO_ROLL)
         return self._start_or_wait(Step(i, plan.nodes), cause, plans)
-
-    def _pin_fault(self, i: int, plans: Sequence[ServicePlan]) -> Cause | None:
-        component, topology, nodes = self.app.components[i], self.app.topology, plans[i].nodes
-        if (pin := component.workload.pin) is None:
-            return Cause.PLANNED
-        permitted = topology.indices(pin.permitted)
-        if not component.spec.allow_cloud and topology.cloud[list(permitted)].any():
-            return Cause.CLOUD_FORBIDDEN
-        if self.app.graph.spec.placement.enforcement == "Strict":
-            return Cause.ENFORCEMENT_CHANGED if pin.standbys else None
-        usable = {node for node in permitted if topology.usable[node]}
-        if usable <= set(nodes) and component.rolled_out and not cooldown_left(self.app):
-            return Cause.NEW_STANDBYS if self._standbys(i, nodes, plans) else None
-        return None
 
     def _start_or_wait(self, step: Step, cause: str, plans: Sequence[ServicePlan]) -> ServicePlan:
         plan = replace(plans[step.service], pending=True)
         if obstacle := self._limit_on(step) or self._lack_of_room(step):
             return replace(plan, note=obstacle)
-        return self._start(step, cause, plan, self._standbys(step.service, step.nodes, plans))
+        return self._start(step, cause, plan, destination(self.app, step.service, step.nodes, plans))
 
     def _limit_on(self, step: Step) -> Note | None:
         component, urgent = self.app.components[step.service], step.service in self.choice.urgent
+        harmless = not component.pinning.restarts_pods(step.nodes)
         if not self.settings.paced:
-            return budget_objection(component, urgent, frozenset())
+            return None if harmless else budget_objection(component, urgent, {})
+        if (objection := _webhook_objection(self.app, component, harmless)) or harmless:
+            return objection
         moving = self.reservations.moving
         if objection := budget_objection(component, urgent, moving):
             return objection
@@ -171,45 +168,51 @@ class Rollout:
             return None
         return Note(ServiceReason.WAITING_FOR_ROOM, "waiting for other pods to leave its nodes")
 
-    def _room_at_rest(self, plans: Sequence[ServicePlan]) -> Room:
-        return Room.at_rest(self.app, (plan.nodes for plan in plans))
-
-    def _standbys(self, i: int, nodes: tuple[int, ...], plans: Sequence[ServicePlan]) -> tuple[int, ...]:
-        component = self.app.components[i]
-        if self.app.graph.spec.placement.enforcement == "Strict":
-            return ()
-        # The template's own spread counts old pods too, and would outscore the pin's preference for their
-        # nodes. Those stand by for one another instead.
-        if len(set(nodes)) > 1 and any(soft_spreads(component.workload)):
-            return ()
-        return pick_standbys(
-            nodes, self._room_at_rest(plans).spaces(i) * component.allowed, self.app.topology
-        )
-
-    def _start(self, step: Step, cause: str, plan: ServicePlan, standbys: tuple[int, ...]) -> ServicePlan:
+    def _start(self, step: Step, cause: str, plan: ServicePlan, to: Destination) -> ServicePlan:
         app, i = self.app, step.service
-        component, workload, topology = app.components[i], app.components[i].workload, app.topology
-        if workload.pin is None:
-            self.reverts.note(workload.kind, workload, workload.template_digest)
-        elif component.rolled_out and i not in self.choice.urgent and _overruled(component, workload.pin):
-            # The scheduler overruled the last pin. It may well do so again, so tries grow rarer.
-            plan = replace(plan, backoff=next_backoff(component))
-        self.reservations.start_move(workload, step.nodes)
+        component, workload, names = app.components[i], app.components[i].workload, app.topology.names
+        if isinstance(component.pinning, TemplatePinning):
+            if workload.pin is None:
+                self.reverts.note(workload.kind, workload, workload.template_digest)
+            elif component.rolled_out and i not in self.choice.urgent and _overruled(component, workload.pin):
+                # The scheduler overruled the last pin. It may well do so again, so tries grow rarer.
+                plan = replace(plan, backoff=next_backoff(component))
+        self.reservations.start_move(component.pinning, step.nodes)
 
         cause = Cause.MAKING_ROOM if step.manner == "detour" else cause
-        origin, to = topology.names(origin_of(app, i)), topology.names(step.nodes)
-        move = Move(service=component.name, origin=origin, to=to, reason=cause, time=int(app.now))
-        pin = make_pin(workload, step.nodes, standbys, topology)
-        write = pin_write(workload, app.graph.name, pin, app.now, [_announcement(app, move)])
+        origin = names(origin_of(app, i))
+        move = Move(
+            service=component.name, origin=origin, to=names(step.nodes), reason=cause, time=int(app.now)
+        )
         note = _STEPPING_ASIDE if step.manner == "detour" else None
-        return replace(plan, pin=pin, write=write, move=move, note=note)
+        return replace(plan, move=move).repinned(component.pinning.move(to, _announcement(app, move)), note)
 
 
 def is_under_way(component: Component, plan: ServicePlan) -> bool:
     """Whether its pods are changing nodes, or soon will be."""
     return (
-        component.phase is Phase.ROLLING_OUT or plan.write is not None or (plan.pending and not plan.blocked)
+        component.phase is Phase.ROLLING_OUT or plan.repin is not None or (plan.pending and not plan.blocked)
     )
+
+
+def _webhook_objection(app: App, component: Component, harmless: bool) -> Note | None:
+    """With no webhook, a replacement would go wherever the scheduler chose. That beats only a lost node."""
+    pinning, webhook, namespace = component.pinning, app.cluster.snapshot.webhook, app.graph.namespace
+    if not isinstance(pinning, PodPinning) or any(map(pinning.is_lost, pinning.pods)):
+        return None
+    if webhook is None or namespace in webhook.excluded:
+        fault = "is not installed" if webhook is None else f"never sees namespace {namespace}"
+        return Note(
+            ServiceReason.WEBHOOK_UNAVAILABLE, f"held, since the webhook {fault}: set mechanism to Auto"
+        )
+    if harmless or webhook.answers(namespace, app.now):
+        return None
+    if webhook.failure:
+        return Note(
+            ServiceReason.WEBHOOK_UNAVAILABLE,
+            "held, since the webhook does not answer: run `edgeplace doctor`",
+        )
+    return Note(ServiceReason.WAITING_FOR_WEBHOOK, "waiting for a check that the webhook answers")
 
 
 def _announcement(app: App, move: Move) -> Event:
@@ -220,8 +223,8 @@ def _announcement(app: App, move: Move) -> Event:
 
 
 def _is_displaced(component: Component, nodes: tuple[int, ...]) -> bool:
-    present = (component.effective_nodes or ()) if component.workload.pin else component.scheduled_on
-    return set(nodes) != set(present)
+    present = (component.effective_nodes or ()) if component.pinning.pin else component.scheduled_on
+    return not component.pinning.same(nodes, present)
 
 
 def _overruled(component: Component, pin: Pin) -> bool:

@@ -21,18 +21,23 @@ class Step:
 
 def surges(app: App, service: int, urgent: Collection[int]) -> bool:
     """Whether its rollout needs room beside its own old pods. An urgent move makes do without."""
-    workload = app.components[service].workload
-    if workload.stops_first or service in urgent or not app.components[service].scheduled_on:
+    component, pinning = app.components[service], app.components[service].pinning
+    if (
+        not pinning.restarts_every_pod
+        or pinning.stops_first
+        or service in urgent
+        or not component.scheduled_on
+    ):
         return False
     # A Strict pin makes a new pod wait for the old one's room. With standbys it would settle for one of them.
-    return workload.max_unavailable == 0 or app.graph.spec.placement.enforcement == "Standby"
+    return pinning.max_unavailable == 0 or app.graph.spec.placement.enforcement == "Standby"
 
 
 def origin_of(app: App, service: int) -> tuple[int, ...]:
     component = app.components[service]
     return (
         (component.effective_nodes or ())
-        if component.workload.pin and component.pods
+        if component.pinning.pin and component.pods
         else component.scheduled_on
     )
 
@@ -70,7 +75,7 @@ def sequence(app: App, targets: Mapping[int, tuple[int, ...]], urgent: Collectio
             waiting.remove(service)
         elif found := detour():
             step = found
-        elif all(app.components[s].workload.stops_first or not app.components[s].ready_on for s in waiting):
+        elif all(app.components[s].pinning.stops_first or not app.components[s].ready_on for s in waiting):
             return [*steps, *(Step(service, targets[service], "together") for service in waiting)]
         else:
             return None

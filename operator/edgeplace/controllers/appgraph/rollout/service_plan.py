@@ -1,12 +1,12 @@
 """What becomes of one service in a pass."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
-from edgeplace.api.reasons import ServiceReason
-from edgeplace.api.status import Backoff, Move
+from edgeplace.api.status import Backoff, Move, PodPin
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
-from edgeplace.plan.writes import Write
+from edgeplace.scheduling.mechanisms.interface import Repin
+from edgeplace.scheduling.phase import BLOCKING
 from edgeplace.snapshot.pins import Pin
 
 LONGEST_BACKOFF = 86400.0
@@ -15,14 +15,14 @@ LONGEST_BACKOFF = 86400.0
 @dataclass(frozen=True)
 class ServicePlan:
     nodes: tuple[int, ...]
-    pin: Pin | None
-    """The pin that it has once `write`, if any, is made."""
+    pin: Pin | PodPin | None
+    """The pin that it has after this pass."""
     backoff: Backoff | None
     pending: bool = False
-    """The move to `nodes` is decided. The status says so before `write` is made, in case that fails."""
+    """The move to `nodes` is decided. The status says so before any write is made, in case that fails."""
     cause: str | None = None
     note: Note | None = None
-    write: Write | None = None
+    repin: Repin | None = None
     move: Move | None = None
 
     @classmethod
@@ -33,12 +33,19 @@ class ServicePlan:
         remembered = status.backoff and component.now < status.backoff.until + LONGEST_BACKOFF
         return cls(
             nodes=(component.desired_nodes or ()) if target is None else target,
-            pin=component.workload.pin,
+            pin=component.pinning.pin,
             backoff=status.backoff if remembered else None,
             pending=status.pending and target is None,
             cause=status.cause,
         )
 
+    def repinned(self, repin: Repin, note: Note | None) -> Self:
+        return replace(self, pin=repin.pin, repin=repin, note=note)
+
+    @property
+    def pod_pin(self) -> PodPin | None:
+        return self.pin if isinstance(self.pin, PodPin) else None
+
     @property
     def blocked(self) -> bool:
-        return self.note is not None and self.note.reason is ServiceReason.DISRUPTION_BUDGET
+        return self.note is not None and self.note.reason in BLOCKING

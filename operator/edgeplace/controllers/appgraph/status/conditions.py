@@ -55,8 +55,9 @@ def _placed(app: App, choice: Choice, plans: Sequence[ServicePlan]) -> Condition
     if choice.target is None:
         return ConditionState(False, Reason.MOVING, "a placement is being worked out")
     pairs = list(zip(app.components, plans, strict=True))
-    if blocked := [f"{c.name} is {plan.note.message}" for c, plan in pairs if plan.note and plan.blocked]:
-        return ConditionState(False, Reason.DISRUPTION_BUDGET, "; ".join(blocked))
+    if blocked := [(c.name, plan.note) for c, plan in pairs if plan.note and plan.blocked]:
+        message = "; ".join(f"{name} is {note.message}" for name, note in blocked)
+        return ConditionState(False, Reason(blocked[0][1].reason), message)
     managed = [(c, plan) for c, plan in pairs if not c.hold or c.is_held(ServiceReason.LEFT_TO_SCHEDULER)]
     if moving := [c.name for c, plan in managed if is_under_way(c, plan)]:
         return ConditionState(False, Reason.MOVING, f"moving {some(moving)}")

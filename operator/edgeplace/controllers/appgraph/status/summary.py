@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from edgeplace.api.readouts import format_time
 from edgeplace.api.reasons import Phase, ServiceReason
@@ -77,7 +78,7 @@ def app_status(
 
 def _service(app: App, i: int, choice: Choice, plan: ServicePlan, rate: float) -> ServiceStatus:
     component, topology, (cycles, cycles_from) = app.components[i], app.topology, app.demand.cycles[i]
-    workload, pods, before = component.workload, component.pods, component.status
+    pinning, before = component.pinning, component.status
     speed = float(topology.frequency[list(plan.nodes)].mean()) if plan.nodes else math.inf
     # With no plan, a service that was never placed must not look as if it had been.
     decided = choice.target is not None or bool(before.nodes)
@@ -97,11 +98,12 @@ def _service(app: App, i: int, choice: Choice, plan: ServicePlan, rate: float) -
         busy_cores=rate * cycles / speed,
         other_work=app.problem.services[i].other_work or None,
         architectures=component.architectures or None,
-        last_ready_pin=last_ready_pin(workload, pods, before),
-        progress=progress_of(workload, pods, before, app.now) if unfinished else None,
+        last_ready_pin=last_ready_pin(pinning),
+        pin=plan.pod_pin if app.graph.enforced else None,
+        progress=progress_of(pinning) if unfinished else None,
         backoff=plan.backoff,
     )
-    phase = phase_of(workload, pods, status, app.graph.spec.placement.move_timeout, app.now)
+    phase = phase_of(replace(pinning, status=status), app.graph.spec.placement.move_timeout)
     return status.model_copy(update={"phase": phase.value})
 
 
@@ -109,11 +111,13 @@ def _note(i: int, component: Component, plan: ServicePlan, choice: Choice) -> No
     """None if what the status says still holds."""
     if note := plan.note or component.hold:
         return note
-    pin = component.workload.pin
+    pin = plan.pin
     strays = {pod.node for pod in component.pods} - set(pin.nodes) if pin and component.rolled_out else ()
-    if strays and not plan.write:
+    if strays and component.placed_at_admission:
+        return Note(ServiceReason.PLACED_AT_ADMISSION, "its pod goes there when it is next replaced")
+    if strays and not plan.repin:
         return Note(ServiceReason.ON_STANDBY, f"the scheduler used the standby {', '.join(sorted(strays))}")
-    if component.backing_off and plan.backoff and not plan.write:
+    if component.backing_off and plan.backoff and not plan.repin:
         message = f"its last move failed, so it stays until {format_time(plan.backoff.until)}"
         return Note(ServiceReason.MOVE_FAILED, message)
     unplanned = choice.target is None or i in choice.abandoned

@@ -1,0 +1,79 @@
+"""What admission needs of the cluster, kept up to date change by change, so that a review scans nothing."""
+
+from collections import defaultdict
+from typing import NamedTuple, TypeVar
+
+from edgeplace.api.status import PodPin
+from edgeplace.cluster.topology import site_of
+from edgeplace.scheduling.mechanisms.pods import pinned_workload
+from edgeplace.snapshot.base import Key, Record
+from edgeplace.snapshot.nodes import Node
+from edgeplace.snapshot.pods import Pod, WorkloadKey
+from edgeplace.snapshot.resources import AppGraph, EdgeSite
+
+Group = TypeVar("Group")
+
+
+class Pinned(NamedTuple):
+    app: AppGraph
+    pin: PodPin
+
+
+class Index:
+    def __init__(self) -> None:
+        self.pins: dict[WorkloadKey, Pinned] = {}
+        self.nodes: dict[str, Node] = {}
+        self.pods_on: dict[str, dict[Key, Pod]] = defaultdict(dict)
+        self.pods_of: dict[WorkloadKey, dict[Key, Pod]] = defaultdict(dict)
+        self._sites: dict[str, EdgeSite] = {}
+        self._cloud: list[str] | None = None
+
+    def remove(self, record: Record) -> None:
+        match record:
+            case Pod():
+                _drop(self.pods_on, record.place, record.key)
+                _drop(self.pods_of, record.workload, record.key)
+            case AppGraph():
+                for ref in _pins_of(record):
+                    if ref in self.pins and self.pins[ref].app.key == record.key:
+                        del self.pins[ref]
+            case Node():
+                self.nodes.pop(record.name, None)
+                self._cloud = None
+            case EdgeSite():
+                self._sites.pop(record.name, None)
+                self._cloud = None
+
+    def add(self, record: Record) -> None:
+        match record:
+            case Pod() if not record.finished:
+                if record.place:
+                    self.pods_on[record.place][record.key] = record
+                if record.workload:
+                    self.pods_of[record.workload][record.key] = record
+            case AppGraph() if record.deleted is None and (record.problems or record.enforced):
+                self.pins |= {ref: Pinned(record, pin) for ref, pin in _pins_of(record).items()}
+            case Node():
+                self.nodes[record.name], self._cloud = record, None
+            case EdgeSite():
+                self._sites[record.name], self._cloud = record, None
+
+    @property
+    def cloud_hostnames(self) -> list[str]:
+        if self._cloud is None:
+            sites = {name: self._sites[name].spec_or_defaults for name in sorted(self._sites)}
+            clouds = {name for name, site in sites.items() if site.tier == "Cloud"}
+            nodes = self.nodes.values() if clouds else ()
+            self._cloud = sorted({node.hostname for node in nodes if site_of(node, sites) in clouds})
+        return self._cloud
+
+
+def _pins_of(app: AppGraph) -> dict[WorkloadKey, PodPin]:
+    return {pinned_workload(s.pin, app.namespace): s.pin for s in app.status.services if s.pin}
+
+
+def _drop(index: dict[Group, dict[Key, Pod]], group: Group | None, key: Key) -> None:
+    if group is not None and group in index:
+        index[group].pop(key, None)
+        if not index[group]:
+            del index[group]
