@@ -4,7 +4,7 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from edgeplace_solvers.joint.layout import Layout
 from edgeplace_solvers.joint.offers import Offers
 from edgeplace_solvers.joint.screening import Screen
 from edgeplace_solvers.joint.search import SiteSearch, offers_to, replaced
-from edgeplace_solvers.joint.verdict import Verdict, routed_cost
+from edgeplace_solvers.joint.uneven import CountSearch, wherever_there_is_room
+from edgeplace_solvers.joint.verdict import Verdict, judge_unrouted, routed_cost
+from edgeplace_solvers.placement.bound import lower_bound
 from edgeplace_solvers.placement.checks import check
 from edgeplace_solvers.placement.cost import evaluate
 from edgeplace_solvers.placement.fit import violations
@@ -31,6 +33,7 @@ from edgeplace_solvers.placement.solve import ALGORITHMS, place
 _ROUNDS = 3
 _SHARE_OF_TIME = 1 / 3
 """For one placement of the other services, so that the site search and later rounds get a turn."""
+_JUDGED_AT_ONE_SITE = 200
 
 
 def plan(
@@ -40,7 +43,8 @@ def plan(
 
     Otherwise those services get the sites at which the best routing serves the objective best, and
     `algorithm` places the rest. The cost then includes routes and queues, and there is no lower bound.
-    A service with `most_sites` also gets the best of its `site_counts`.
+    A service with `most_sites` also gets the best of its `site_counts`, and one that is `uneven` the best
+    count for each site and node.
     """
     check(problem)
     spread = [
@@ -50,9 +54,27 @@ def plan(
         and problem.services[index].site_counts[-1] > 1
         and not problem.services[index].fixed
     ]
-    if not spread or algorithm not in ALGORITHMS:
-        return place(problem, algorithm, seed=seed, time_limit=time_limit)
-    return _Alternation(problem, spread, algorithm, seed, time_limit).run()
+    if spread and algorithm in ALGORITHMS:
+        return _Alternation(problem, spread, algorithm, seed, time_limit).run()
+    stop_at = time.monotonic() + time_limit
+    placement = place(problem, algorithm, seed=seed, time_limit=time_limit)
+    if movers := _counted(problem, spread, algorithm):
+        judge = partial(judge_unrouted, problem)
+        search = CountSearch(problem, movers, judge, _JUDGED_AT_ONE_SITE, stop_at)
+        if (best := search.improve(judge(placement.assignment))).assignment != placement.assignment:
+            return Placement(best.assignment, best.cost, lower_bound(problem, best.cost))
+    return placement
+
+
+def _counted(problem: PlacementProblem, spread: list[int], algorithm: str) -> list[int]:
+    """The services whose counts are searched. At one site, a published algorithm's choice stays its own."""
+    return [
+        index
+        for index, service in enumerate(problem.services)
+        if service.uneven
+        and not service.fixed
+        and (index in spread or (algorithm == "auto" and service.replicas > 2))
+    ]
 
 
 class _Alternation:
@@ -67,6 +89,8 @@ class _Alternation:
             index for index, each in enumerate(problem.services) if not each.fixed and index not in spread
         ]
         self.search = SiteSearch(problem, spread, rest if algorithm == "auto" else (), self.stop_at)
+        counted = _counted(problem, spread, algorithm)
+        self.counts = CountSearch(problem, counted, self.search.judge, self.search.judgements, self.stop_at)
         self.fixed = tuple((each.current or ()) if each.fixed else () for each in problem.services)
         """The assignment before anything that can move has a place."""
         self.front: list[Assignment] = []
@@ -96,7 +120,8 @@ class _Alternation:
         for index in self.spread:
             replicas = tuple(sorted(self.problem.services[index].current or ()))
             assignment = replaced(assignment, index, replicas)
-            if not offers_to(self.problem, assignment, index).fit(replicas):
+            offers = offers_to(self.problem, assignment, index)
+            if not (offers.fit_unevenly if offers.service.uneven else offers.fit)(replicas):
                 return None
         return assignment
 
@@ -141,10 +166,7 @@ class _Alternation:
             assignment = tuple(() if index in order else at for index, at in enumerate(around))
             try:
                 for index in order:
-                    offers = self._offers_with_room(assignment, index, counts[index])
-                    screen = Screen(offers, Layout(self.problem, assignment), self.problem.energy_price)
-                    chosen = screen.opening(routed=offers.service.routed)
-                    assignment = replaced(assignment, index, offers.replicas(chosen))
+                    assignment = replaced(assignment, index, self._opening(assignment, index, counts[index]))
             except NoPlacementError as error:
                 if error.service in promoted or error.service == order[0]:
                     raise
@@ -152,6 +174,16 @@ class _Alternation:
                 order.sort(key=lambda index: index not in promoted)
             else:
                 return assignment
+
+    def _opening(self, assignment: Assignment, index: int, wanted: int) -> tuple[int, ...]:
+        try:
+            offers = self._offers_with_room(assignment, index, wanted)
+        except NoPlacementError:
+            if not self.problem.services[index].uneven:
+                raise
+            return wherever_there_is_room(self.problem, assignment, index)
+        screen = Screen(offers, Layout(self.problem, assignment), self.problem.energy_price)
+        return offers.replicas(screen.opening(routed=offers.service.routed))
 
     def _offers_with_room(self, assignment: Assignment, index: int, wanted: int) -> Offers:
         """For the number of sites nearest to `wanted` that have room."""
@@ -168,7 +200,7 @@ class _Alternation:
 
     def _alternate(self, best: Verdict) -> Verdict:
         for round_ in range(_ROUNDS):
-            moved = self.search.improve(best)
+            moved = self.counts.improve(self.search.improve(best))
             if round_ and moved is best:
                 break
             best = moved

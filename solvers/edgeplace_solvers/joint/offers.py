@@ -88,6 +88,13 @@ class Offers:
         even = [self.each] * (self.sites - self.odd) + [self.each + 1] * self.odd
         return sorted(at_site.values()) == even and self._have_room(replicas)
 
+    def fit_unevenly(self, replicas: Sequence[int]) -> bool:
+        """Whether these are all the replicas, with room, at the right number of sites."""
+        sites = set(map(self.problem.nodes.site.item, replicas))
+        return (len(replicas), len(sites)) == (self.service.replicas, self.sites) and self._have_room(
+            replicas
+        )
+
     def held(self, replicas: Sequence[int]) -> list[Offer] | None:
         """The offers that these replicas have taken up, or None if they do not `fit`."""
         if not self.fit(replicas):

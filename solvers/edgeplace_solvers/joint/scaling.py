@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from edgeplace_solvers.arrays import Floats
+from edgeplace_solvers.arrays import Floats, Ints
 from edgeplace_solvers.joint.layout import Layout
 from edgeplace_solvers.joint.search import replaced
 from edgeplace_solvers.joint.seats import Neighbours, Seat, Seats
-from edgeplace_solvers.joint.verdict import Verdict
-from edgeplace_solvers.placement.cost import evaluate, rank
+from edgeplace_solvers.joint.verdict import judge_unrouted
 from edgeplace_solvers.placement.packing import Packing
 from edgeplace_solvers.placement.problem import NO_PATH_SECONDS, Assignment, PlacementProblem
 
@@ -28,19 +27,40 @@ def scaling_order(
     Each prefix of the two together is a good placement for that many replicas. The second is shorter if
     there is no room within the service's limits. A service that stays at one site evaluates no plan.
     """
-    scaling = _Scaling(problem, assignment, service)
-    return scaling.present(), scaling.further(more) if more > 0 else ()
+    scaling = Scaling(problem, assignment, service, more)
+    return scaling.by_usefulness(), scaling.further() if more > 0 else ()
 
 
-class _Scaling:
-    def __init__(self, problem: PlacementProblem, assignment: Assignment, index: int) -> None:
+class Scaling:
+    """One service's replicas, and the room for `more`. By default, for as many as it asks for."""
+
+    def __init__(
+        self, problem: PlacementProblem, assignment: Assignment, index: int, more: int | None = None
+    ) -> None:
         self.problem, self.assignment, self.index = problem, assignment, index
         self.service, self.replicas = problem.services[index], assignment[index]
+        self.more = self.service.replicas if more is None else more
         self.neighbours = Neighbours(problem, assignment, index)
         self.site_of: Callable[[int], int] = problem.nodes.site.item
         self._evaluations = 0
 
-    def present(self) -> tuple[int, ...]:
+    @cached_property
+    def slots(self) -> Ints:
+        packing = Packing(self.problem)
+        for other in packing.unplaced():
+            packing.put(other, self.assignment[other])
+        return packing.slots(self.index, self.more)
+
+    def sites_with_room(self) -> list[int]:
+        return list(np.unique(self.problem.nodes.site[self.slots > 0]).tolist())
+
+    def seats_at(self, site: int, count: int) -> Seats:
+        """Enough of the site's free places to choose `count` replicas from."""
+        held, roomy = Counter(self.replicas), (self.problem.nodes.site == site) & (self.slots > 0)
+        nodes = self.neighbours.shortlist(np.flatnonzero(roomy), count + len(held))
+        return Seats(self.neighbours, {node: self.slots.item(node) for node in nodes}, held)
+
+    def by_usefulness(self, evaluations: int = _EVALUATIONS) -> tuple[int, ...]:
         if len(set(self.replicas)) < 2:
             return self.replicas
         room: dict[int, dict[int, int]] = {}
@@ -48,41 +68,44 @@ class _Scaling:
             room.setdefault(self.site_of(node), {})[node] = count
         seats = {site: Seats(self.neighbours, nodes, Counter()) for site, nodes in room.items()}
         order, at_site = list[int](), Counter[int]()
-        self._evaluations = _EVALUATIONS
+        self._evaluations = evaluations
         while sites := [site for site in seats if seats[site]]:
             self._add(order, at_site, seats, self._within_spread(sites, at_site) or sites)
         return tuple(order)
 
-    def further(self, more: int) -> tuple[int, ...]:
-        service, site, held = self.service, self.problem.nodes.site, Counter(self.replicas)
-        packing = Packing(self.problem)
-        for other in packing.unplaced():
-            packing.put(other, self.assignment[other])
-        slots = packing.slots(self.index, more)
-
-        def seats_at(each: int) -> Seats:
-            nodes = self.neighbours.shortlist(np.flatnonzero((site == each) & (slots > 0)), more + len(held))
-            return Seats(self.neighbours, {node: slots.item(node) for node in nodes}, held)
-
+    def further(self) -> tuple[int, ...]:
         order, at_site = list(self.replicas), Counter(map(self.site_of, self.replicas))
-        seats = {each: seats_at(each) for each in at_site}
+        seats = {site: self.seats_at(site, self.more) for site in at_site}
         self._evaluations = _EVALUATIONS
-        for _ in range(more):
-            sites = [each for each in at_site if seats[each]]
-            if len(at_site) < max(service.sites, service.most_sites or 0) and (
-                len(at_site) != 1
-                or service.sites > 1
-                # The planner chose one site, so it keeps to that for as long as it has good room there.
-                or all(any(self._crowding(seats[each], each, at_site)) for each in sites)
-            ):
-                others = [each for each in np.unique(site[slots > 0]).tolist() if each not in at_site]
-                for each in self._by_demand(others, at_site)[:_SITES_COMPARED]:
-                    seats[each] = seats.get(each) or seats_at(each)
-                    sites.append(each)
+        for _ in range(self.more):
+            sites = [site for site in at_site if seats[site]]
+            if self._may_open_a_site(seats, at_site):
+                others = [site for site in self.sites_with_room() if site not in at_site]
+                for site in self.by_demand(others, at_site)[:_SITES_COMPARED]:
+                    seats[site] = seats.get(site) or self.seats_at(site, self.more)
+                    sites.append(site)
             if not (sites := self._within_spread(sites, at_site)):
                 break
             self._add(order, at_site, seats, sites)
         return tuple(order[len(self.replicas) :])
+
+    def dealt(self, sites: list[int]) -> tuple[int, ...]:
+        """An unplaced service's replicas, as far as there is room: one at each site, and then by demand."""
+        seats = {site: self.seats_at(site, self.more) for site in sites}
+        order, at_site = list[int](), Counter[int]()
+        self._evaluations = 0
+        while len(order) < self.more and (roomy := [site for site in sites if seats[site]]):
+            self._add(order, at_site, seats, [site for site in roomy if site not in at_site] or roomy)
+        return tuple(sorted(order))
+
+    def _may_open_a_site(self, seats: dict[int, Seats], at_site: Counter[int]) -> bool:
+        if len(at_site) >= max(self.service.sites, self.service.most_sites or 0):
+            return False
+        if len(at_site) != 1 or self.service.sites > 1:
+            return True
+        # The planner chose one site, so it keeps to that for as long as there is good room there.
+        (site,) = at_site
+        return not seats[site] or any(self._crowding(seats[site], site, at_site))
 
     def _within_spread(self, sites: list[int], at_site: Counter[int]) -> list[int]:
         """Those at which one more replica keeps to the service's `sites`, and to evenness if it must."""
@@ -100,7 +123,7 @@ class _Scaling:
         if len(sites) > 1:
             crowding = {site: self._crowding(seats[site], site, at_site) for site in sites}
             least = min(crowding.values())
-            sites = self._by_demand([site for site in sites if crowding[site] == least], at_site)
+            sites = self.by_demand([site for site in sites if crowding[site] == least], at_site)
         offered = [seats[site].best(len(order) + 1) for site in sites[:_SITES_COMPARED]]
         seat = self._cheapest(order, offered) if 1 < len(offered) <= self._evaluations else offered[0]
         seats[self.site_of(seat.node)].take(seat)
@@ -120,14 +143,13 @@ class _Scaling:
         verdicts = []
         for seat in offered:
             tried = replaced(self.assignment, self.index, tuple(sorted([*order, seat.node])))
-            cost = evaluate(self.problem, tried)
-            verdicts.append(Verdict(tried, cost, rank(self.problem, cost), {}))
+            verdicts.append(judge_unrouted(self.problem, tried))
         best = 0
         for place, verdict in enumerate(verdicts):
             best = place if verdict.beats(verdicts[best]) else best
         return offered[best]
 
-    def _by_demand(self, sites: list[int], at_site: Counter[int]) -> list[int]:
+    def by_demand(self, sites: list[int], at_site: Counter[int]) -> list[int]:
         """Where a replica would have most requests to itself first, and then the nearest to the callers."""
         if len(sites) < 2:
             return sites

@@ -37,13 +37,13 @@ class SiteSearch:
         self._stop_at = stop_at
         self._verdicts: dict[Assignment, Verdict] = {}
         size = len(problem.network.latency) * sum(problem.services[index].sites for index in spread)
-        self._judgements = min(max(_EFFORT // size, 20 * len(spread)), _MOST_JUDGED)
+        self.judgements = min(max(_EFFORT // size, 20 * len(spread)), _MOST_JUDGED)
         self._swaps_judged = _SWAPS_JUDGED
         self._elastic = [index for index in spread if len(problem.services[index].site_counts) > 1]
         if self._elastic:
             # Every service of an app may be one, and each must get its turns within the same effort.
-            self._judgements = min(max(_EFFORT // size, 6 * len(spread)), _MOST_JUDGED // 4)
-            self._swaps_judged = min(max(self._judgements // (4 * len(spread)), 2), _SWAPS_JUDGED)
+            self.judgements = min(max(_EFFORT // size, 6 * len(spread)), _MOST_JUDGED // 4)
+            self._swaps_judged = min(max(self.judgements // (4 * len(spread)), 2), _SWAPS_JUDGED)
         ends = {pair for flow in problem.flows for pair in permutations((flow.tail, flow.head))}
         self._pairs = [*permutations(spread, 2), *sorted(ends.intersection(product(spread, followers)))]
         self._movers = list(dict.fromkeys(chain(spread, *self._pairs)))
@@ -61,7 +61,7 @@ class SiteSearch:
 
     def improve(self, best: Verdict) -> Verdict:
         """Change a service's number of sites, a site or its nodes while that gains, and then two at once."""
-        limit, turns = len(self._verdicts) + self._judgements, deque(self._movers)
+        limit, turns = len(self._verdicts) + self.judgements, deque(self._movers)
         # Ties are within a tolerance, so a chain of them could lead back to where it began.
         left = set[Assignment]()
         while True:
@@ -85,11 +85,13 @@ class SiteSearch:
     def worst_landing(self, assignment: Assignment, moved: Iterable[int]) -> Verdict:
         """The plan with the moved services' odd replicas at the sites where they do least good.
 
-        The scheduler decides which sites get those, so a move must pay however it decides.
+        The scheduler decides which sites get those, so a move must pay however it decides. Those of an
+        `uneven` service go where the plan says.
         """
         worst = self.judge(assignment)
         for index in moved:
-            if self.problem.services[index].replicas % site_count(self.problem, assignment, index):
+            service = self.problem.services[index]
+            if service.replicas % site_count(self.problem, assignment, index) and not service.uneven:
                 offers = offers_to(self.problem, worst.assignment, index)
                 landed = self._land(worst.assignment, offers, offers.held(worst.assignment[index]) or [])
                 worst = landed if worst.beats(landed) else worst

@@ -9,7 +9,13 @@ import numpy as np
 
 from edgeplace_solvers.arrays import Ints
 from edgeplace_solvers.placement.graph import graph_of
-from edgeplace_solvers.placement.problem import Assignment, Objective, Pattern, PlacementProblem
+from edgeplace_solvers.placement.problem import (
+    NO_PATH_SECONDS,
+    Assignment,
+    Objective,
+    Pattern,
+    PlacementProblem,
+)
 from edgeplace_solvers.queueing import core_stretch
 
 _STEP = 0.02
@@ -34,7 +40,9 @@ class Neighbours:
         self.problem, self.service = problem, problem.services[index]
         rates = graph_of(problem).rates
         # Autoscalers hold a replica's load steady, so it is taken to be the same at any number of them.
-        self._own_hertz = rates[index] * self.service.cycles / (len(assignment[index]) or 1)
+        self._own_hertz = (
+            rates[index] * self.service.cycles / (len(assignment[index]) or self.service.replicas)
+        )
         self._own_hertz += self.service.other_work
         self._hertz: dict[int, float] = {}
         self._tenants: dict[int, list[int]] = {}
@@ -98,7 +106,7 @@ class Neighbours:
         for flow, replicas in self._exchanges:
             once = (1 + answered) * latency + (flow.size + answered * flow.response_size) * per_byte
             seconds += once * (1 - replicas.count(node) / (len(replicas) or 1))
-        return min(seconds, 1e6)
+        return min(seconds, NO_PATH_SECONDS)
 
 
 class Seats:
@@ -110,6 +118,10 @@ class Seats:
 
     def __bool__(self) -> bool:
         return bool(self._open)
+
+    def nodes(self) -> list[int]:
+        """Best first."""
+        return [seat.node for seat in self._open]
 
     def best(self, replicas: int) -> Seat:
         """For the replica that makes this many. No node gets more than half of them if another has room."""

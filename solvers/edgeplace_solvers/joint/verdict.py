@@ -46,6 +46,12 @@ def judge(problem: PlacementProblem, assignment: Assignment) -> Verdict:
     return Verdict(assignment, cost, order, dict(zip(services, loads_of(routing, shares), strict=True)))
 
 
+def judge_unrouted(problem: PlacementProblem, assignment: Assignment) -> Verdict:
+    """With each caller at its nearest site, as `place` judges. It solves no routing problem."""
+    cost = evaluate(problem, assignment)
+    return Verdict(assignment, cost, rank(problem, cost), {})
+
+
 def best_routes(problem: PlacementProblem, assignment: Assignment) -> dict[int, Floats]:
     """The routing optimum before rounding, by routed service."""
     routing, services = routing_problem(problem, assignment)

@@ -36,8 +36,8 @@ def uneven(rates, replicas, **fields):
 
 @pytest.fixture
 def evaluations(monkeypatch):
-    made, evaluate = [], scaling.evaluate
-    monkeypatch.setattr(scaling, "evaluate", lambda *plan: made.append(plan) or evaluate(*plan))
+    made, evaluate = [], scaling.judge_unrouted
+    monkeypatch.setattr(scaling, "judge_unrouted", lambda *plan: made.append(plan) or evaluate(*plan))
     return made
 
 
