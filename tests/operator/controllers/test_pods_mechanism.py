@@ -155,13 +155,31 @@ def test_a_pod_that_reached_the_cloud_while_the_webhook_was_away_leaves_it():
     assert world.where() == {"harbour-1": 1}
 
 
-def test_a_replacement_that_lands_elsewhere_costs_no_old_pod():
-    world = running("ridge-1", "ridge-1", replicaSpread="Any")
+def test_a_replacement_that_the_webhook_missed_is_moved_in_its_turn():
+    world = running("ridge-1")
     world.tick()
-    assert [write.action for write in world.step()] == ["patch"]
+    world.step()
     world.start(on="ridge-2")
+    assert world.settle() == ["evict", "detach", "evict"]
+    assert (world.where(), web(world).phase) == ({"harbour-1": 1}, "Settled")
+
+
+@pytest.mark.parametrize(("cooldown", "restarts"), [("5m", 3), ("0s", 6)])
+def test_a_webhook_that_misses_every_pod_causes_few_restarts(monkeypatch, cooldown, restarts):
+    monkeypatch.setattr("tests.support.pods.admitted", lambda admitter, pod, uid: pod)
+    recreated = with_spec(deployment("web"), strategy={"type": "Recreate"})
+    world = running("ridge-1", workload=recreated, allowDowntime=True, placement={"cooldown": cooldown})
+    assert world.settle() == ["evict"] * restarts
+    assert web(world).phase == "BackingOff"
+
+
+def test_a_replacement_that_finds_its_node_taken_costs_no_old_pod():
+    world = running("ridge-1")
+    world.tick()
+    world.step()
+    world.patch("Pod", world.start(), {"spec": {"nodeName": "ridge-2"}})
     assert [action for _ in range(4) for action in world.tick(100)] == ["reattach"]
-    assert ready_pods(world) == 2
+    assert world.uids() == {"web-0"}
 
 
 @pytest.mark.parametrize(

@@ -163,6 +163,7 @@ class App:
             most_per_node=spreading.most_per_node,
             most_per_site=spreading.most_per_site,
             avoided=spreading.avoided,
+            uneven=component.pinning.counts_replicas,
         )
 
     def _flows(self) -> tuple[Flow, ...]:

@@ -119,6 +119,11 @@ class Pinning(ABC):
     def suspects(self) -> set[str]:
         """The nodes that a failed move may be blamed on."""
 
+    @property
+    @abstractmethod
+    def overruled(self) -> bool:
+        """Whether the last move, now that it is over, left pods elsewhere than it was meant to."""
+
     @abstractmethod
     def strands(self, widest: Bools) -> bool:
         """Whether the pin keeps a pod from running, that could on one of these nodes."""

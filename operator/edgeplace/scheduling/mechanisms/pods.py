@@ -1,7 +1,7 @@
 """The Pods mechanism: the pin is kept in the AppGraph's status, and the webhook gives each new pod its node.
 
-A move names the pods that are in the wrong place when it begins. Those are replaced one at a time, and no
-others, so however the replacements fare, a move restarts each pod once at the most.
+A move names the pods that are in the wrong place when it begins, and replaces those one at a time. A
+replacement that the webhook missed joins them, up to a limit. So however it fares, a move comes to an end.
 """
 
 from collections import Counter
@@ -17,6 +17,9 @@ from edgeplace.snapshot.pods import REVISION_LABELS, Pod, WorkloadKey
 from edgeplace.snapshot.selectors import has_labels
 from edgeplace.snapshot.workloads import Workload, digest
 from edgeplace_solvers.arrays import Bools
+
+_MOST_RESTARTS = 3
+"""For each replica, in one move."""
 
 
 def pinned_workload(pin: PodPin, namespace: str) -> WorkloadKey:
@@ -105,6 +108,11 @@ class PodPinning(Pinning):
         tried = self.wanted if webhook and not webhook.failure else ()
         return {*tried, *(pod.record.node for pod in late if pod.record and pod.record.node)}
 
+    @property
+    def overruled(self) -> bool:
+        nodes = [pod.node for pod in self.pods]
+        return bool(self.pin and self.pin.leaving) and not self.same(nodes, self.wanted)
+
     def strands(self, widest: Bools) -> bool:
         refused = any(pod.unschedulable and pod.place for pod in self.pods)
         return refused and self.pin is not None and not self.pin.widened
@@ -143,6 +151,13 @@ class PodPinning(Pinning):
     def lift(self, event: Event) -> Repin:
         return Repin(None, events=(event,))
 
+    def with_missed_pods(self) -> PodPin | None:
+        """The pin, naming any that have joined its move."""
+        if self.pin is None:
+            return None
+        named = dict.fromkeys((*self.pin.leaving, *(pod.identity for pod in self.leaving)))
+        return self.pin.model_copy(update={"leaving": tuple(named)}) if self.leaving else self.pin
+
     def restated(self, destination: Destination) -> PodPin:
         """The pin, brought up to date with pods that are at rest. That is no move."""
         assert self.pin is not None
@@ -163,8 +178,10 @@ class PodPinning(Pinning):
         ):
             return []
         surplus, found = Counter(pod.place for pod in self.pods) - Counter(self.wanted), []
-        for pod in sorted(self.pods, key=lambda pod: not pod.detached):
-            if pod.identity in self.pin.leaving and surplus[pod.place] > 0:
+        named, newest_first = self.pin.leaving, self.pods[::-1]
+        retrying = len(named) < _MOST_RESTARTS * self.workload.replicas and not self.admission_only
+        for pod in sorted(newest_first, key=lambda pod: (not pod.detached, pod.identity not in named)):
+            if surplus[pod.place] > 0 and (pod.identity in named or (retrying and _was_missed(pod))):
                 surplus[pod.place] -= 1
                 found.append(pod)
         return found
@@ -172,10 +189,10 @@ class PodPinning(Pinning):
     @cached_property
     def misplaced(self) -> bool:
         """Whether a pod that the webhook never saw is in the place of one that the pin wants."""
-        if self.pin is None or self.pin.widened or self.admission_only:
+        if self.pin is None or self.pin.widened or self.pin.leaving or self.admission_only:
             return False
         surplus = Counter(pod.node for pod in self.pods if pod.node) - Counter(self.wanted)
-        return any(surplus[pod.node] and not (pod.record and pod.record.admission) for pod in self.pods)
+        return any(surplus[pod.node] and _was_missed(pod) for pod in self.pods)
 
     @property
     def admission_only(self) -> bool:
@@ -211,3 +228,7 @@ class PodPinning(Pinning):
             if room[pod.place] < 0 and (self.is_lost(pod) or not self.admission_only):
                 found.append(pod)
         return found
+
+
+def _was_missed(pod: Pod) -> bool:
+    return bool(pod.node) and not (pod.record and pod.record.admission)

@@ -78,6 +78,13 @@ class TemplatePinning(Pinning):
     def suspects(self) -> set[str]:
         return {*self.wanted, *(pod.node for pod in self._moved if pod.node and not pod.ready)}
 
+    @property
+    def overruled(self) -> bool:
+        """The scheduler used a standby, or left a chosen node without a replica."""
+        used, chosen = {pod.node for pod in self.pods}, set(self.wanted)
+        stacked = used != chosen and len(self.pods) == len(self.wanted)
+        return self.pin is not None and (not used <= chosen or stacked)
+
     def strands(self, widest: Bools) -> bool:
         if (pin := self.pin) is None:
             return False

@@ -27,7 +27,6 @@ from edgeplace.scheduling.mechanisms.interface import Destination
 from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.mechanisms.template import TemplatePinning
 from edgeplace.scheduling.reservations import Reservations
-from edgeplace.snapshot.pins import Pin
 
 _NO_ROOM_TO_SWAP = Note(
     ServiceReason.NO_ROOM_TO_SWAP, "a better placement is out of reach: no node has room for the swap"
@@ -171,12 +170,11 @@ class Rollout:
     def _start(self, step: Step, cause: str, plan: ServicePlan, to: Destination) -> ServicePlan:
         app, i = self.app, step.service
         component, workload, names = app.components[i], app.components[i].workload, app.topology.names
-        if isinstance(component.pinning, TemplatePinning):
-            if workload.pin is None:
-                self.reverts.note(workload.kind, workload, workload.template_digest)
-            elif component.rolled_out and i not in self.choice.urgent and _overruled(component, workload.pin):
-                # The scheduler overruled the last pin. It may well do so again, so tries grow rarer.
-                plan = replace(plan, backoff=next_backoff(component))
+        if isinstance(component.pinning, TemplatePinning) and workload.pin is None:
+            self.reverts.note(workload.kind, workload, workload.template_digest)
+        if component.rolled_out and component.pinning.overruled and i not in self.choice.urgent:
+            # This move may well be overruled too, so tries grow rarer.
+            plan = replace(plan, backoff=next_backoff(component))
         self.reservations.start_move(component.pinning, step.nodes)
 
         cause = Cause.MAKING_ROOM if step.manner == "detour" else cause
@@ -225,9 +223,3 @@ def _announcement(app: App, move: Move) -> Event:
 def _is_displaced(component: Component, nodes: tuple[int, ...]) -> bool:
     present = (component.effective_nodes or ()) if component.pinning.pin else component.scheduled_on
     return not component.pinning.same(nodes, present)
-
-
-def _overruled(component: Component, pin: Pin) -> bool:
-    """Whether the scheduler used a standby, or left a chosen node without a replica."""
-    used, chosen = {pod.node for pod in component.pods}, set(pin.nodes)
-    return not used <= chosen or (used != chosen and len(component.pods) == len(pin.nodes))

@@ -6,6 +6,7 @@ from typing import Self
 from edgeplace.api.status import Backoff, Move, PodPin
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.scheduling.mechanisms.interface import Repin
+from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.phase import BLOCKING
 from edgeplace.snapshot.pins import Pin
 
@@ -28,12 +29,12 @@ class ServicePlan:
     @classmethod
     def unchanged(cls, component: Component, target: tuple[int, ...] | None) -> Self:
         """With no `target`, the last decision stands."""
-        status = component.status
+        status, pinning = component.status, component.pinning
         # A backoff outlasts its wait, so that the next failure can double it.
         remembered = status.backoff and component.now < status.backoff.until + LONGEST_BACKOFF
         return cls(
             nodes=(component.desired_nodes or ()) if target is None else target,
-            pin=component.pinning.pin,
+            pin=pinning.with_missed_pods() if isinstance(pinning, PodPinning) else pinning.pin,
             backoff=status.backoff if remembered else None,
             pending=status.pending and target is None,
             cause=status.cause,

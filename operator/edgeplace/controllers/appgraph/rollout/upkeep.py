@@ -39,8 +39,7 @@ def restated(app: App, i: int, plans: Sequence[ServicePlan]) -> ServicePlan:
     at_rest = component.rolled_out and pinning.arrived and component.phase is not Phase.PENDING
     if not at_rest or (pin.widened and cooldown_left(app)):
         return plan
-    if pin.leaving and not pinning.same(pinning.wanted, app.topology.names(plan.nodes)):
-        # The move ended elsewhere than it was meant to. The next may too, so tries grow rarer.
+    if pinning.overruled:
         plan = replace(plan, backoff=next_backoff(component))
 
     spare = app.topology.indices((*pin.further, *pin.standbys))
