@@ -68,11 +68,12 @@ def private_sandbox() -> Iterator[Sandbox]:
 class Operator(Background):
     """`edgeplace run`, with its own metrics at hand."""
 
-    def __init__(self, sandbox: Sandbox, *arguments: str) -> None:
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
+    def __init__(self, sandbox: Sandbox, *arguments: str, webhook: bool = False) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
+            port, webhook_port = one.getsockname()[1], other.getsockname()[1]
         self._url = f"http://127.0.0.1:{port}/metrics"
         command = ["run", f"--listen=127.0.0.1:{port}", *arguments]
+        command += [f"--webhook=127.0.0.1:{webhook_port}"] if webhook else []
         super().__init__(command, sandbox.directory / f"operator-{port}.log", sandbox.environment)
 
     def samples(self, name: str) -> list[tuple[dict[str, str], float]]:

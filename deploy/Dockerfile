@@ -24,6 +24,6 @@ COPY --from=build /opt/edgeplace /opt/edgeplace
 # Only /tmp need be writable. numba compiles the solvers into it, for the CPU that the pod lands on.
 ENV PATH=/opt/edgeplace/bin:$PATH NUMBA_CACHE_DIR=/tmp/numba OPENBLAS_NUM_THREADS=1 PYTHONUNBUFFERED=1
 USER 65532
-EXPOSE 8080
+EXPOSE 8080 9443
 ENTRYPOINT ["edgeplace"]
 CMD ["run", "--listen=:8080"]

@@ -1,4 +1,4 @@
 # The CRDs are applied apart, from crds/, so that `kubectl delete -k` cannot take the AppGraphs with the operator.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
-resources: [namespace.yaml, rbac.yaml, operator.yaml]
+resources: [namespace.yaml, rbac.yaml, webhook.yaml, operator.yaml]

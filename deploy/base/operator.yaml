@@ -48,9 +48,14 @@ spec:
             volumeMounts: [{name: tmp, mountPath: /tmp}]
       containers:
         - name: operator
-          args: [run, "--listen=:8080"]
+          args:
+            - run
+            - --listen=:8080
+            - --webhook=:9443
+            - --webhook-service=edgeplace-webhook
+            - --webhook-name=edgeplace
           <<: *container
-          ports: [{name: metrics, containerPort: 8080}]
+          ports: [{name: metrics, containerPort: 8080}, {name: webhook, containerPort: 9443}]
           startupProbe: {httpGet: {path: /healthz, port: metrics}, periodSeconds: 2, failureThreshold: 60}
           livenessProbe: {httpGet: {path: /healthz, port: metrics}, periodSeconds: 20, timeoutSeconds: 10}
           readinessProbe: {httpGet: {path: /readyz, port: metrics}, periodSeconds: 10, timeoutSeconds: 10}

@@ -51,6 +51,11 @@ rules:
   - apiGroups: [networking.istio.io]
     resources: [destinationrules, virtualservices]
     verbs: [list, watch, create, patch, delete]
+  # With a name, `create` allows only a server-side apply of that one object.
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations]
+    resourceNames: [edgeplace]
+    verbs: [get, create, patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -68,6 +73,10 @@ rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [get, create, update]
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: [edgeplace-webhook]
+    verbs: [get, create, patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

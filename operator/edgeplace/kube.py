@@ -77,8 +77,11 @@ class Api:
         body: Json | None = None,
         query: Mapping[str, Any] | None = None,
         timeout: float = 15,
+        apply: bool = False,
     ) -> Json:
-        content_type = "application/merge-patch+json" if method == "PATCH" else "application/json"
+        """A PATCH is a merge patch, or with `apply`, a server-side apply."""
+        patch_type = "application/apply-patch+yaml" if apply else "application/merge-patch+json"
+        content_type = patch_type if method == "PATCH" else "application/json"
         parameters = dict(query or {}) | (
             {"fieldManager": FIELD_MANAGER} if method in ("PATCH", "POST", "PUT") else {}
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from edgeplace_lab.sandbox import Sandbox, programs
-from tests.support.cluster import Operator, wait_for
+from tests.support.cluster import Operator, free_port, wait_for
 
 _HERE = Path(__file__).parent
 _DEPLOY = _HERE.parents[1] / "deploy"
@@ -78,16 +78,18 @@ def service_account(cluster):
 def operator(cluster, service_account, request, tmp_path):
     """Starts operators: `operator("--flag", kubeconfig=path, prometheus=url or None, env={...})`.
 
-    They run under the shipped ServiceAccount, with their Lease in edgeplace-system.
+    They run under the shipped ServiceAccount, with their Lease in edgeplace-system. `webhook=True` serves
+    the webhook on a free port. `wait_for_webhook` tells when it sees a namespace that has an AppGraph.
     """
     started = request.node.stash[_OPERATORS] = []
 
-    def start(*arguments, kubeconfig=service_account, prometheus=cluster.prometheus, env=None):
+    def start(*arguments, kubeconfig=service_account, prometheus=cluster.prometheus, env=None, webhook=False):
         metrics = ["--prometheus-url", prometheus] if prometheus else []
+        serving = ["--webhook", f"127.0.0.1:{free_port()}"] if webhook else []
         identity = {"KUBECONFIG": str(kubeconfig), "EDGEPLACE_LEASE_NAMESPACE": _HOME}
         environment = cluster.environment | identity | (env or {})
         started.append(
-            Operator([*metrics, *arguments], environment, tmp_path / f"operator-{len(started)}.log")
+            Operator([*metrics, *serving, *arguments], environment, tmp_path / f"operator-{len(started)}.log")
         )
         return started[-1]
 

@@ -18,7 +18,15 @@ from edgeplace.kube import Api, ApiError
 from edgeplace.snapshot.frequency import Cap, CapReport
 from edgeplace_lab.sandbox import programs
 from tests.support import manifests
-from tests.support.cluster import field, wait_for, wait_for_condition, wait_for_rollout
+from tests.support.cluster import (
+    field,
+    free_port,
+    route_service_to,
+    wait_for,
+    wait_for_condition,
+    wait_for_rollout,
+    wait_for_webhook,
+)
 from tests.support.deploy import CHART, DEPLOY, ROOT, by_name, operator_pod, run
 
 HOME = "edgeplace-system"
@@ -193,16 +201,19 @@ def test_the_wheel_runs_as_the_image_would_with_no_extras(cluster, service_accou
     assert planned["apps"][0]["placement"] == {"decode": ["harbour-1"], "detect": ["cloud-1"]}
 
     compile_, container = (operator_pod()[part][0] for part in ("initContainers", "containers"))
-    assert f"CMD {json.dumps(container['args'])}" in (DEPLOY / "Dockerfile").read_text()
+    assert f"CMD {json.dumps(container['args'][:2])}" in (DEPLOY / "Dockerfile").read_text()
     run(*compile_["command"], **outside)
     assert list((tmp_path / "numba").rglob("*.nbc"))
     assert not list((home / "lib").rglob("*.nbc"))
 
     arguments = [argument.replace(":8080", f"127.0.0.1:{port}") for argument in container["args"]]
+    arguments = [argument.replace(":9443", f"127.0.0.1:{free_port()}") for argument in arguments]
+    route_service_to(cluster, "127.0.0.1")
     with subprocess.Popen(["edgeplace", *arguments], **outside) as process:
         try:
             cluster.kubectl("apply", "-f", example)
             wait_for_condition(cluster, "appgraph", "watch", "Ready")
+            wait_for_webhook(cluster)
             for probe in ("livenessProbe", "readinessProbe"):
                 assert requests.get(
                     f"http://127.0.0.1:{port}{container[probe]['httpGet']['path']}", timeout=30

@@ -10,7 +10,13 @@ import yaml
 
 from edgeplace.api.crds import definitions
 from edgeplace.cli.run import command as run_command
-from edgeplace.doctor.permissions import CLUSTER_WIDE, FOR_FREQUENCY_SCALING, IN_OWN_NAMESPACE, Permission
+from edgeplace.doctor.permissions import (
+    CLUSTER_WIDE,
+    FOR_FREQUENCY_SCALING,
+    IN_OWN_NAMESPACE,
+    Permission,
+    for_webhook,
+)
 from edgeplace.report.metrics import Telemetry
 from edgeplace.snapshot.istio import ROUTING_ANNOTATION
 from edgeplace.snapshot.pins import PIN_ANNOTATION
@@ -23,18 +29,19 @@ ON = {"enabled": True}
 @pytest.mark.parametrize(
     ("file", "role", "needed"),
     [
-        ("base/rbac.yaml", ("ClusterRole", "edgeplace"), CLUSTER_WIDE),
-        ("base/rbac.yaml", ("Role", "edgeplace"), IN_OWN_NAMESPACE),
+        ("base/rbac.yaml", ("ClusterRole", "edgeplace"), CLUSTER_WIDE | for_webhook("edgeplace")[0]),
+        ("base/rbac.yaml", ("Role", "edgeplace"), IN_OWN_NAMESPACE | for_webhook("edgeplace")[1]),
         ("agent/operator-rbac.yaml", ("ClusterRole", "edgeplace-frequency"), FOR_FREQUENCY_SCALING),
     ],
 )
 def test_a_role_grants_what_is_needed_and_no_more(file, role, needed):
     granted = {
-        Permission(group, resource, verb)
+        Permission(group, resource, verb, name)
         for rule in by_name((DEPLOY / file).read_text())[role]["rules"]
         for group in rule["apiGroups"]
         for resource in rule["resources"]
         for verb in rule["verbs"]
+        for name in rule.get("resourceNames", [""])
     }
     assert granted == needed
 

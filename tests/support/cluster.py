@@ -1,7 +1,10 @@
 """Waiting on a sandbox, reading from it, and running the operator against it."""
 
+import json
+import socket
 import time
 
+from edgeplace.webhook.registration import PROBE
 from edgeplace_lab.sandbox.background import Background
 from edgeplace_lab.sandbox.readback import is_serving
 
@@ -92,6 +95,32 @@ def wait_for_rollout(cluster, *names, namespace=None, **options):
         return status.get("observedGeneration") == found["metadata"]["generation"] and counts == {wanted}
 
     wait_for(lambda: all(map(rolled_out, names)), f"the rollout of {', '.join(names)}", **options)
+
+
+def webhook_answers(cluster, namespace=None):
+    """Whether the webhook marks a dry run of a pod, and has read the cluster."""
+    pod = ("run", "probe", "--image=example.org/probe", f"--labels={PROBE}=true", "--dry-run=server")
+    made = cluster.kubectl(*pod, f"--namespace={namespace or cluster.namespace}", "--output=json")
+    return json.loads(made.stdout)["metadata"].get("annotations", {}).get(PROBE) == "ready"
+
+
+def wait_for_webhook(cluster, namespace=None, **options):
+    """Wait until the API server sends a namespace's pods to the webhook, which needs an AppGraph there."""
+    wait_for(lambda: webhook_answers(cluster, namespace), "the webhook to answer", **options)
+
+
+def route_service_to(cluster, host, name="edgeplace-webhook"):
+    """The sandbox routes no cluster IPs. The API server follows an ExternalName, and checks the same name."""
+    metadata, spec = (
+        {"name": name, "namespace": "edgeplace-system"},
+        {"type": "ExternalName", "externalName": host},
+    )
+    cluster.apply({"apiVersion": "v1", "kind": "Service", "metadata": metadata, "spec": spec})
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        return taken.getsockname()[1]
 
 
 def metric(cluster, promql):

@@ -14,6 +14,11 @@ namespaces: []
 # Install and upgrade the CRDs. `helm uninstall` leaves them, and so every AppGraph.
 crds: true
 
+# Gives each new pod its node, so that no Deployment is edited. Without it, pod templates are.
+webhook:
+  enabled: true
+  port: 9443  # The API server must be able to reach the operator's pods on it.
+
 prometheus:
   url: ""  # Without it, the values that AppGraphs and EdgeSites declare are used.
   token: {secret: "", key: token}  # A bearer token.

@@ -21,7 +21,7 @@ _COLOURS = {"ok": "green", "warn": "yellow", "fail": "red"}
 @output_option()
 @prometheus_options
 def command(service_account: str | None, output: str, **options: Any) -> None:
-    """Check CRDs, permissions, labels, metrics and Istio, and name each remedy. Changes nothing.
+    """Check CRDs, permissions, the webhook, labels, metrics and Istio, and name each remedy. Changes nothing.
 
     `warn` marks a feature that cannot be used yet. `fail` marks what is needed and does not work, and
     makes the exit status 1.

@@ -86,11 +86,15 @@ def _observe(files: Sequence[Path], options: dict[str, Any]) -> tuple[Snapshot, 
     manifests = read_manifests(files, options["namespace"])
     records: dict[str, dict[Key, Record]] = {kind: {} for kind in KINDS}
     where = ", ".join(map(label_of, files))
+    webhook = None
     if options["cluster"] or not files:
         from edgeplace.kube import Api
         from edgeplace.observe.cache import read_cluster
+        from edgeplace.webhook.registration import read_webhook
 
-        records = read_cluster(Api.connect(), lenient=bool(files))
+        api = Api.connect()
+        records = read_cluster(api, lenient=bool(files))
+        webhook = read_webhook(api, time.time())
     elif not any(manifest.kind in ("AppGraph", "Job") for manifest in manifests):
         raise InputError(f"there is no AppGraph in {where}: `edgeplace init` drafts one")
     elif not any(manifest.kind == "Node" for manifest in manifests):
@@ -102,6 +106,10 @@ def _observe(files: Sequence[Path], options: dict[str, Any]) -> tuple[Snapshot, 
     # Files written by hand have no times in them, and then nor does their plan: it is the same on every run.
     dated = any(getattr(record, "created", 0) for kind in records.values() for record in kind.values())
     snapshot = Snapshot(records, now=time.time() if dated else 0.0)
+    if webhook:
+        # The operator would register the namespace of an AppGraph that is still only in a file.
+        namespaces = frozenset(key.namespace for key in snapshot.apps) - webhook.excluded
+        snapshot = replace(snapshot, webhook=replace(webhook, namespaces=namespaces))
     if metrics := metrics_from(options):
         snapshot = replace(snapshot, readings=metrics.read(snapshot))
     return snapshot, {(manifest.kind, manifest.key): manifest.file for manifest in manifests}

@@ -3,7 +3,7 @@
 import hashlib
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -15,6 +15,11 @@ from edgeplace.cli.options import (
     setting,
     settings_from,
 )
+from edgeplace.errors import InputError
+
+if TYPE_CHECKING:
+    from edgeplace.snapshot.base import Key
+    from edgeplace.webhook.registrar import Installation
 
 _OWN_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 
@@ -34,6 +39,13 @@ _OWN_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 @setting("--lease-namespace", help="Default: the pod's own namespace, or `default` outside a cluster.")
 @setting("--lease-duration", type=Seconds(), default="15s", help="How long a dead leader is waited for.")
 @setting("--listen", metavar="HOST:PORT", help="Serve /metrics, /healthz and /readyz here.")
+@setting("--webhook", metavar="HOST:PORT", help="Serve the webhook that places pods here, and register it.")
+@setting("--webhook-service", metavar="NAME", help="Register it by this Service and PORT, not by its URL.")
+@setting(
+    "--webhook-name",
+    metavar="NAME",
+    help="Of its MutatingWebhookConfiguration. Its Secret is NAME-webhook. Default: the Lease's name.",
+)
 @setting("--stall-timeout", type=Seconds(), default="2m", help="/healthz fails if the planner is this late.")
 @setting("--log-format", type=click.Choice(["json", "text"]), help="Default: text on a terminal, else json.")
 @setting("--verbose", "-v", is_flag=True, help="Log every write.")
@@ -60,5 +72,29 @@ def command(namespaces: tuple[str, ...], leader_elect: bool, **options: Any) -> 
         listen=options["listen"],
         time_limit=options["time_limit"],
         stall_timeout=options["stall_timeout"],
+        webhook=_webhook_from(options, Key(home, f"edgeplace{suffix}")),
     )
     Operator(Api.connect(), chosen).run()
+
+
+def _webhook_from(options: dict[str, Any], lease: "Key") -> "Installation | None":
+    """Its Service and Secret are in the Lease's namespace."""
+    from edgeplace.snapshot.base import Key
+    from edgeplace.webhook.address import Address, is_dns_name
+    from edgeplace.webhook.registrar import Installation
+
+    service, name, home = options["webhook_service"], options["webhook_name"] or lease.name, lease.namespace
+    if not options["webhook"]:
+        if service or options["webhook_name"]:
+            raise InputError("--webhook-service and --webhook-name need --webhook HOST:PORT")
+        return None
+    if not is_dns_name(f"{name}-webhook") or not is_dns_name(name):
+        raise InputError(f"--webhook-name {name}: expected a Kubernetes name, such as edgeplace-east")
+    # Outside a cluster, `default` holds the Lease for want of anywhere better, and apps live there too.
+    own = () if home == "default" and not service else (home,)
+    return Installation(
+        address=Address.parse(options["webhook"], Key(home, service) if service else None),
+        name=name,
+        secret=Key(home, f"{name}-webhook"),
+        excluded=frozenset({"kube-system", *own}),
+    )

@@ -8,6 +8,7 @@ from edgeplace.doctor.cluster import check_agents, check_istio, check_nodes, che
 from edgeplace.doctor.findings import Finding
 from edgeplace.doctor.installation import check_crds, check_operator, check_permissions
 from edgeplace.doctor.metrics import check_metrics
+from edgeplace.doctor.webhook import check_webhook
 from edgeplace.kube import Api, ApiError
 from edgeplace.observe.cache import Records, read_cluster
 from edgeplace.observe.metrics import MetricsReader
@@ -40,6 +41,7 @@ def examine(api: Api, metrics: MetricsReader | None, account: Key | None, now: f
     scales_frequency = any(site.frequency_scaling for site in topology.sites)
     yield from check_permissions(api, operator, account is not None, scales_frequency)
     yield check_operator(api, operator.namespace, now)
+    yield from check_webhook(api, snapshot)
     if hidden:
         message = f"you may not list {some(sorted(hidden))}, so some checks are left out"
         yield Finding("Permissions", "warn", message, "run doctor as an administrator")

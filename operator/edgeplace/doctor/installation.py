@@ -6,9 +6,16 @@ from datetime import datetime
 from edgeplace.api import INSTALL_CRDS
 from edgeplace.api.crds import Schema, definitions
 from edgeplace.doctor.findings import Finding
-from edgeplace.doctor.permissions import CLUSTER_WIDE, FOR_FREQUENCY_SCALING, IN_OWN_NAMESPACE, Permission
+from edgeplace.doctor.permissions import (
+    CLUSTER_WIDE,
+    FOR_FREQUENCY_SCALING,
+    IN_OWN_NAMESPACE,
+    Permission,
+    for_webhook,
+)
 from edgeplace.kube import Api, ApiError
 from edgeplace.snapshot.base import Json, Key
+from edgeplace.webhook.registration import COLLECTION
 from edgeplace.wording import some
 
 _INSTALL = "kubectl apply -k deploy/base"
@@ -61,6 +68,7 @@ def check_permissions(api: Api, account: Key, required: bool, scales_frequency: 
             ],
         }
         yield from _review(api, subject, f"ServiceAccount {account}", account.namespace, scales_frequency)
+        yield from _review_webhook(api, subject, account)
     except ApiError as error:
         if error.status not in (403, 404):
             raise
@@ -88,11 +96,26 @@ def _review(api: Api, subject: Json, who: str, home: str, scales_frequency: bool
         yield Finding("Permissions", "fail", message, "kubectl apply -k deploy/agent")
 
 
+def _review_webhook(api: Api, subject: Json, account: Key) -> Iterator[Finding]:
+    """Only where the webhook is installed. The chart and the base give it the ServiceAccount's name."""
+    try:
+        api.request("GET", f"{COLLECTION}/{account.name}")
+    except ApiError as error:
+        if error.status not in (403, 404):
+            raise
+        return
+    needs = zip(for_webhook(account.name), ("", account.namespace), strict=True)
+    if lacking := [p for each, where in needs for p in sorted(each) if not _allowed(api, subject, p, where)]:
+        message = f"for its webhook, ServiceAccount {account} may not {some(lacking)}"
+        yield Finding("Permissions", "fail", message, "kubectl apply -f deploy/base/rbac.yaml")
+
+
 def _allowed(api: Api, subject: Json, permission: Permission, namespace: str) -> bool:
     """A review is a question: the API server stores nothing."""
     resource, _, part = permission.resource.partition("/")
     asked = {"group": permission.group, "resource": resource, "subresource": part, "verb": permission.verb}
-    body = {"spec": subject | {"resourceAttributes": asked | {"namespace": namespace}}}
+    where = {"namespace": namespace, "name": permission.name}
+    body = {"spec": subject | {"resourceAttributes": asked | where}}
     path = f"{_REVIEWS}/{'' if subject else 'self'}subjectaccessreviews"
     return bool(api.request("POST", path, body)["status"]["allowed"])
 

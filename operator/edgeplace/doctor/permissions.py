@@ -11,14 +11,17 @@ class Permission:
     resource: str
     """A plural, with any subresource after a slash."""
     verb: str
+    name: str = ""
+    """The one object that it is held to, if any."""
 
     def __str__(self) -> str:
         plural, slash, part = self.resource.partition("/")
-        return f"{self.verb} {plural}{f'.{self.group}' if self.group else ''}{slash}{part}"
+        what = f"{plural}{f'.{self.group}' if self.group else ''}{slash}{part}"
+        return f"{self.verb} {what} {self.name}".rstrip()
 
 
-def _on(group: str, resource: str, *verbs: str) -> set[Permission]:
-    return {Permission(group, resource, verb) for verb in verbs}
+def _on(group: str, resource: str, *verbs: str, name: str = "") -> set[Permission]:
+    return {Permission(group, resource, verb, name) for verb in verbs}
 
 
 def _on_kinds(kinds: tuple[str, ...], *verbs: str, part: str = "") -> set[Permission]:
@@ -43,3 +46,12 @@ CLUSTER_WIDE = frozenset(
 )
 IN_OWN_NAMESPACE = frozenset(_on("coordination.k8s.io", "leases", "get", "create", "update"))
 FOR_FREQUENCY_SCALING = frozenset(_on_kinds(("Node",), "patch"))
+
+
+def for_webhook(name: str) -> tuple[set[Permission], set[Permission]]:
+    """Across the cluster, and in its own namespace. `name` is the MutatingWebhookConfiguration's."""
+    verbs = ("get", "create", "patch")
+    return (
+        _on("admissionregistration.k8s.io", "mutatingwebhookconfigurations", *verbs, name=name),
+        _on("", "secrets", *verbs, name=f"{name}-webhook"),
+    )

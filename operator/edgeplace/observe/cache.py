@@ -34,16 +34,18 @@ class Cache:
     """Its sources race, so the highest resourceVersion wins, and a deletion is remembered by its version."""
 
     def __init__(self, on_change: Callable[[Change], None] = lambda _: None) -> None:
+        """`on_change` is called under the lock, so it sees an object's changes in order. It must be quick."""
         self._on_change = on_change
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._records: Records = {kind: {} for kind in KINDS}
         self._versions: dict[str, dict[Key, int]] = {kind: {} for kind in KINDS}
         self._listed_at: dict[str, int] = {}
         """For each kind that the cluster serves, the version of its last list."""
 
-    def records(self) -> Records:
+    def records(self, *kinds: str) -> Records:
+        """Of these kinds, or of all."""
         with self._lock:
-            return {kind: dict(self._records[kind]) for kind in self._listed_at}
+            return {kind: dict(self._records[kind]) for kind in self._listed_at if not kinds or kind in kinds}
 
     def serves(self, kind: Kind) -> bool:
         return kind.name in self._listed_at
@@ -112,15 +114,17 @@ class Cache:
             before, after = self._records[kind.name], dict(aside._records[kind.name])
             self._records[kind.name], self._versions[kind.name] = dict(after), aside._versions[kind.name]
             self._listed_at[kind.name] = aside._listed_at[kind.name]
-        for key in before.keys() | after.keys():
-            if before.get(key) != after.get(key):
-                self._on_change(Change(kind.name, before.get(key), after.get(key)))
+            for key in before.keys() | after.keys():
+                if before.get(key) != after.get(key):
+                    self._on_change(Change(kind.name, before.get(key), after.get(key)))
         self.refresh(kind, api)  # Events that came meanwhile were dropped as too old.
 
     def _forget(self, kind: Kind) -> None:
         with self._lock:
             self._listed_at.pop(kind.name, None)
-            self._records[kind.name], self._versions[kind.name] = {}, {}
+            gone, self._records[kind.name], self._versions[kind.name] = self._records[kind.name], {}, {}
+            for record in gone.values():
+                self._on_change(Change(kind.name, record, None))
 
     def _set(self, kind: Kind, key: Key, version: int, record: Record | None) -> None:
         with self._lock:
@@ -133,8 +137,8 @@ class Cache:
                 self._records[kind.name][key] = record = (
                     before if before is not None and before == record else record
                 )
-        if record is not before:
-            self._on_change(Change(kind.name, before, record))
+            if record is not before:
+                self._on_change(Change(kind.name, before, record))
 
 
 def read_cluster(api: Api, kinds: Iterable[str] = KINDS, lenient: bool = False) -> Records:

@@ -66,6 +66,18 @@ class Telemetry:
             "edgeplace_writes", "Writes to the API server.", ["kind", "action", "result"], registry=registry
         )
         self.moves = Counter("edgeplace_moves", "Placement writes.", [*_APP, "reason"], registry=registry)
+        self.admissions = Counter(
+            "edgeplace_admissions", "Reviews that the webhook answered.", ["result"], registry=registry
+        )
+        self.admission_seconds = Histogram(
+            "edgeplace_admission_duration_seconds",
+            "Time from a review's first byte to its answer.",
+            buckets=(0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1, 2),
+            registry=registry,
+        )
+        self.webhook_failing = Gauge(
+            "edgeplace_webhook_failing", "1 while it cannot be registered or reached.", registry=registry
+        )
         self.errors = Counter(
             "edgeplace_internal_errors", "Exceptions that are edgeplace's own fault.", registry=registry
         )

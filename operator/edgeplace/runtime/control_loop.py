@@ -17,7 +17,7 @@ from edgeplace.report.events import EventPoster
 from edgeplace.report.metrics import Telemetry
 from edgeplace.runtime.background import Answered, BackgroundSolver
 from edgeplace.runtime.relevance import affected_by, affected_by_readings
-from edgeplace.runtime.wakeups import Wakeup, Wakeups
+from edgeplace.runtime.wakeups import Wakeup, Wakeups, WebhookNews
 from edgeplace.runtime.workqueue import WorkQueue
 from edgeplace.runtime.writer import Outcome, Writer
 from edgeplace.snapshot.base import Key
@@ -106,6 +106,8 @@ class ControlLoop:
             if any(change.kind == "AppGraph" and change.after is None for change in changes):
                 self._solver.keep_only(snapshot.apps)
                 self._refusals = {key: why for key, why in self._refusals.items() if key in snapshot.apps}
+        for news in (wakeup for wakeup in wakeups if isinstance(wakeup, WebhookNews)):
+            self._queue.first(news.apps)
         for answer in (wakeup for wakeup in wakeups if isinstance(wakeup, Answered)):
             if answer.priority is Priority.URGENT:
                 self._queue.urgent([answer.app])

@@ -12,12 +12,13 @@ import kopf
 
 from edgeplace.errors import UnavailableError
 from edgeplace.kube import Api
-from edgeplace.observe.cache import Cache
+from edgeplace.observe.cache import Cache, Change
 from edgeplace.observe.metrics import MetricsReader
 from edgeplace.plan.settings import Settings
 from edgeplace.plan.solving import Answer, Request, solve_now
 from edgeplace.report.events import EventPoster
 from edgeplace.report.metrics import Telemetry
+from edgeplace.runtime.admission import Admission
 from edgeplace.runtime.background import BackgroundSolver
 from edgeplace.runtime.control_loop import ControlLoop
 from edgeplace.runtime.election import Election
@@ -29,6 +30,7 @@ from edgeplace.runtime.writer import Writer
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.readings import Readings
+from edgeplace.webhook.registrar import Installation
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +46,7 @@ class Options:
     listen: str | None
     time_limit: float
     stall_timeout: float
+    webhook: Installation | None = None
 
 
 class Operator:
@@ -51,11 +54,11 @@ class Operator:
         self._options = options
         self._stop = threading.Event()
         self._crashed: str | None = None
-        wakeups = Wakeups()
+        self._wakeups = wakeups = Wakeups()
         review_all = partial(wakeups.put, None)
 
-        self._cache = Cache(wakeups.put)
-        self._watches = Watches(api, self._cache, review_all)
+        self._cache = Cache(self._on_change)
+        self._watches = Watches(api, self._cache, self._on_synced)
         self._election = options.lease and Election(api, options.lease, options.lease_duration, review_all)
         self._poller = options.metrics and Poller(options.metrics, self._objects, wakeups.put)
         self._telemetry = Telemetry(self._own_state)
@@ -63,6 +66,15 @@ class Operator:
         self._telemetry.prometheus_up.set_function(lambda: not (self._readings() or _NO_PROMETHEUS).failure)
         self._solver = BackgroundSolver(self._solve, options.time_limit, wakeups.put, self._telemetry)
         self._telemetry.backlog.set_function(lambda: self._solver.backlog)
+        self._admission = options.webhook and Admission(
+            api,
+            options.webhook,
+            self._cache,
+            options.settings.manages,
+            self._leading,
+            wakeups,
+            self._telemetry,
+        )
         writer = Writer(api, self._cache, self._leading)
         self._events = EventPoster(api)
         self._loop = ControlLoop(
@@ -79,6 +91,9 @@ class Operator:
         writers = [self._start("control loop", self._loop.run), self._start("events", self._events.run)]
         if self._poller:
             self._start("metrics", self._poller.run)
+        if self._admission:
+            self._start("webhook", self._admission.server.run)
+            writers.append(self._start("registration", self._admission.keeper.run))
         if self._election:
             writers.append(self._start("election", self._election.run))
         log.info("started")
@@ -121,6 +136,16 @@ class Operator:
         thread.start()
         return thread
 
+    def _on_change(self, change: Change) -> None:
+        if self._admission:
+            self._admission.observe(change)
+        self._wakeups.put(change)
+
+    def _on_synced(self) -> None:
+        if self._admission:
+            self._admission.note_synced()
+        self._wakeups.put(None)
+
     def _solve(self, request: Request, time_limit: float) -> Answer:
         return solve_now(request, self._options.settings.seed, time_limit)
 
@@ -135,7 +160,8 @@ class Operator:
 
     def _observe(self) -> Snapshot | None:
         if self._leading() and (readings := self._readings()) and (snapshot := self._objects()):
-            return replace(snapshot, readings=readings)
+            webhook = self._admission.keeper.state if self._admission else None
+            return replace(snapshot, readings=readings, webhook=webhook)
         return None
 
     def _own_state(self) -> Snapshot | None:
@@ -163,4 +189,6 @@ class Operator:
         )
 
     def _unready(self) -> str | None:
-        return None if self._watches.synced.is_set() else "the cluster has not been read"
+        if not self._watches.synced.is_set():
+            return "the cluster has not been read"
+        return self._admission.unready() if self._admission else None

@@ -2,15 +2,25 @@
 
 import threading
 import time
+from dataclasses import dataclass
 
 from edgeplace.observe.cache import Change
 from edgeplace.plan.solving import Priority
 from edgeplace.runtime.background import Answered
 from edgeplace.runtime.relevance import loses_node
+from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Readings
 
-Wakeup = Change | Answered | Readings | None
-"""An object changed, an app's solver answered, Prometheus was read, or everything is to be looked at."""
+
+@dataclass(frozen=True)
+class WebhookNews:
+    """The webhook has begun to answer, or to fail, and these apps have moves that wait on it."""
+
+    apps: frozenset[Key]
+
+
+Wakeup = Change | Answered | Readings | WebhookNews | None
+"""An object changed, an app's solver answered, Prometheus was read, or (None) all is to be looked at."""
 
 _GATHER = 0.05
 """Changes come in bursts, such as a pod's, and one pass serves them all."""

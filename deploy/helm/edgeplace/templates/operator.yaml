@@ -83,6 +83,11 @@ spec:
           args:
             - run
             - --listen=:8080
+            {{- if .Values.webhook.enabled }}
+            - --webhook=:{{ .Values.webhook.port }}
+            - --webhook-service={{ $name }}-webhook
+            - --webhook-name={{ $name }}
+            {{- end }}
             {{- with $prometheus.url }}
             - {{ printf "--prometheus-url=%s" . | quote }}
             {{- end }}
@@ -105,7 +110,11 @@ spec:
             - {{ quote . }}
             {{- end }}
           {{- include "edgeplace.container" . | nindent 10 }}
-          ports: [{name: metrics, containerPort: 8080}]
+          ports:
+            - {name: metrics, containerPort: 8080}
+            {{- if .Values.webhook.enabled }}
+            - {name: webhook, containerPort: {{ .Values.webhook.port }}}
+            {{- end }}
           startupProbe: {httpGet: {path: /healthz, port: metrics}, periodSeconds: 2, failureThreshold: 60}
           livenessProbe: {httpGet: {path: /healthz, port: metrics}, periodSeconds: 20, timeoutSeconds: 10}
           readinessProbe: {httpGet: {path: /readyz, port: metrics}, periodSeconds: 10, timeoutSeconds: 10}

@@ -51,6 +51,13 @@ rules:
   - apiGroups: [networking.istio.io]
     resources: [destinationrules, virtualservices]
     verbs: [list, watch, create, patch, delete]
+  {{- if .Values.webhook.enabled }}
+  # With a name, `create` allows only a server-side apply of that one object.
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations]
+    resourceNames: ["{{ $name }}"]
+    verbs: [get, create, patch]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -67,6 +74,12 @@ rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
     verbs: [get, create, update]
+  {{- if .Values.webhook.enabled }}
+  - apiGroups: [""]
+    resources: [secrets]
+    resourceNames: ["{{ $name }}-webhook"]
+    verbs: [get, create, patch]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

@@ -1,0 +1,1 @@
+"""The admission webhook's server, certificates and registration. `edgeplace.admission` decides."""
