@@ -22,6 +22,13 @@ spec:
           annotations:
             summary: edgeplace cannot query Prometheus.
             description: It holds its last decisions. Run `edgeplace doctor` with the same Prometheus settings.
+        - alert: EdgeplaceWebhookFailing
+          expr: max by (job) (edgeplace_webhook_failing) == 1
+          for: 10m
+          labels: {severity: warning}
+          annotations:
+            summary: The API server does not reach edgeplace's webhook.
+            description: New pods go where the scheduler puts them, and moves are held. Run `edgeplace doctor`.
         - alert: EdgeplaceWritesFailing
           expr: sum by (kind) (rate(edgeplace_writes_total{result="error"}[5m])) > 0
           for: 10m

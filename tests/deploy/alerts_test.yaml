@@ -16,12 +16,15 @@ tests:
     interval: 1m
     input_series:
       - {series: 'edgeplace_prometheus_up{job="e"}', values: 1x9 0x30}
+      - {series: 'edgeplace_webhook_failing{job="e"}', values: 0x9 1x30}
       - {series: 'edgeplace_writes_total{kind="Job", result="error"}', values: 0x9 0+4x30}
       - {series: 'edgeplace_writes_total{kind="Deployment", result="conflict"}', values: 0+4x40}
       - {series: 'edgeplace_internal_errors_total{job="e"}', values: 0x9 1x30}
     alert_rule_test:
       - {eval_time: 15m, alertname: EdgeplacePrometheusUnavailable}
       - {eval_time: 25m, alertname: EdgeplacePrometheusUnavailable, exp_alerts: [exp_labels: {severity: warning, job: e}]}
+      - {eval_time: 15m, alertname: EdgeplaceWebhookFailing}
+      - {eval_time: 25m, alertname: EdgeplaceWebhookFailing, exp_alerts: [exp_labels: {severity: warning, job: e}]}
       - {eval_time: 15m, alertname: EdgeplaceWritesFailing}
       - {eval_time: 25m, alertname: EdgeplaceWritesFailing, exp_alerts: [exp_labels: {severity: warning, kind: Job}]}
       - {eval_time: 12m, alertname: EdgeplaceInternalErrors, exp_alerts: [exp_labels: {severity: warning, job: e}]}
