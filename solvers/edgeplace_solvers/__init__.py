@@ -1,8 +1,9 @@
 """Placement, routing and energy algorithms on arrays, with no Kubernetes in them."""
 
-from edgeplace_solvers.joint import plan, routing_problem
-from edgeplace_solvers.placement.cost import evaluate
-from edgeplace_solvers.placement.fit import Violation, violations
+from edgeplace_solvers import joint
+from edgeplace_solvers.placement import cost, fit
+from edgeplace_solvers.placement.fit import Violation
+from edgeplace_solvers.placement.memo import rechecking
 from edgeplace_solvers.placement.problem import (
     Assignment,
     Cost,
@@ -20,6 +21,11 @@ from edgeplace_solvers.placement.problem import (
 )
 from edgeplace_solvers.routing.problem import NoModelError, Routing, RoutingCost, RoutingProblem, Stage
 from edgeplace_solvers.routing.solve import route
+
+plan = rechecking(joint.plan)
+routing_problem = rechecking(joint.routing_problem)
+evaluate = rechecking(cost.evaluate)
+violations = rechecking(fit.violations)
 
 __all__ = [
     "Assignment",

@@ -25,7 +25,7 @@ class Graph:
     flow_weights: tuple[float, ...]
 
 
-@per_problem
+@per_problem()
 def graph_of(problem: PlacementProblem) -> Graph:
     terminal_sites = [source.site for source in problem.sources] + [sink.site for sink in problem.sinks]
     size = len(problem.services) + len(terminal_sites)

@@ -1,13 +1,15 @@
 """The placement problem that every algorithm takes, and the answer that each gives.
 
 Units are seconds, bytes, hertz, watts, joules and requests per second. Sites, nodes and services are
-indices. Nothing here is ever mutated, arrays included: derive a variant with `dataclasses.replace`.
+indices. No solver changes any of it, arrays included: derive a variant with `dataclasses.replace`.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
+from typing import Any
 
 from edgeplace_solvers.arrays import Bools, Floats, Ints
 
@@ -135,6 +137,16 @@ class Flow:
 
 
 @dataclass(frozen=True, eq=False)
+class Tables:
+    """What `memo.per_problem` has worked out from one problem, by the function that did so."""
+
+    made: dict[str, tuple[list[bytes], Any]] = field(default_factory=dict)
+    """Each table, after a copy of the arrays that it was made from."""
+    checked: dict[str, Any] = field(default_factory=dict)
+    """Those whose arrays are known to be unchanged."""
+
+
+@dataclass(frozen=True, eq=False)
 class PlacementProblem:
     network: Network
     nodes: Nodes
@@ -156,6 +168,10 @@ class PlacementProblem:
         # Their names are accepted too, and would otherwise match no member by identity.
         object.__setattr__(self, "pattern", Pattern(self.pattern))
         object.__setattr__(self, "objective", Objective(self.objective))
+
+    @cached_property
+    def tables(self) -> Tables:
+        return Tables()
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def without_queues(problem: PlacementProblem) -> PlacementProblem:
     )
 
 
-@per_problem
+@per_problem(lambda problem: (problem.nodes.frequency, problem.nodes.cores, problem.nodes.spare_cores))
 def cycle_seconds(problem: PlacementProblem) -> Floats:
     """By node: the time that a cycle takes beside other work, with none of this app's."""
     nodes = problem.nodes

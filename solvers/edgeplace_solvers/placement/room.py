@@ -1,10 +1,11 @@
 """The fit rules as tables: what each node offers, what each replica takes, and where each may go."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from edgeplace_solvers.arrays import Bools, Floats
+from edgeplace_solvers.arrays import Bools, Floats, Ints
 from edgeplace_solvers.placement.graph import graph_of
 from edgeplace_solvers.placement.memo import per_problem
 from edgeplace_solvers.placement.problem import PlacementProblem
@@ -26,7 +27,14 @@ class Room:
     """By service, those that it cannot share a node with, which may include itself."""
 
 
-@per_problem
+def _arrays(problem: PlacementProblem) -> Iterator[Floats | Ints | Bools]:
+    nodes = problem.nodes
+    yield from (nodes.free, nodes.spare_cores, nodes.frequency, nodes.site, problem.network.latency)
+    for service in problem.services:
+        yield from (service.requests, service.allowed)
+
+
+@per_problem(_arrays)
 def room_of(problem: PlacementProblem) -> Room:
     nodes, services = problem.nodes, problem.services
     supply = np.column_stack([nodes.free, np.maximum(nodes.spare_cores, 0.0) * nodes.frequency])

@@ -37,7 +37,7 @@ class Waits:
         return reduce(self.combine, times, np.zeros(size))
 
 
-@per_problem
+@per_problem()
 def waits_of(problem: PlacementProblem) -> Waits:
     graph = graph_of(problem)
     waits: list[list[Wait]] = [[] for _ in graph.order]

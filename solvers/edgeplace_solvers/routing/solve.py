@@ -32,6 +32,8 @@ def route(
     """
     if algorithm not in ALGORITHMS:
         raise ValueError(f"unknown routing algorithm {algorithm!r}: choose from {', '.join(ALGORITHMS)}")
+    # Stages keep tables of their arrays, which the caller may have changed since the last call.
+    problem = replace(problem, stages=tuple(map(replace, problem.stages)))
     check(problem)
     sharings = share_by_capacity(problem)
     if algorithm == "auto":
