@@ -11,8 +11,7 @@ from kubernetes import client, config
 from edgeplace.errors import UnavailableError
 from edgeplace.snapshot.base import Json, Key
 from edgeplace.snapshot.kinds import Kind
-
-FIELD_MANAGER = "edgeplace"
+from edgeplace.snapshot.ownership import FIELD_MANAGER
 
 _PAGE = 500
 
@@ -108,9 +107,9 @@ class Api:
             raise ApiError(response.status, answer.get("message", f"HTTP {response.status}"))
         return answer
 
-    def pages(self, kind: Kind, namespace: str = "") -> Iterator[Json]:
+    def pages(self, kind: Kind, namespace: str = "", size: int = _PAGE) -> Iterator[Json]:
         """Every object of a kind, a page at a time, so that a big cluster is never in memory as JSON."""
-        query = {"limit": _PAGE} | ({"labelSelector": kind.label} if kind.label else {})
+        query = {"limit": size} | ({"labelSelector": kind.label} if kind.label else {})
         while True:
             yield (page := self.request("GET", path_of(kind, Key(namespace, "")), query=query, timeout=60))
             if not (token := page["metadata"].get("continue")):

@@ -4,6 +4,15 @@ API = "edgeplace.dev/v1alpha1"
 NOT_READY = {"status": {"conditions": [{"type": "Ready", "status": "Unknown"}]}}
 
 
+def requiring(key, *values):
+    """An affinity for the nodes that have one of these values of a label."""
+    terms = [{"matchExpressions": [{"key": key, "operator": "In", "values": list(values)}]}]
+    return {"nodeAffinity": {"requiredDuringSchedulingIgnoredDuringExecution": {"nodeSelectorTerms": terms}}}
+
+
+ON_LINUX = requiring("kubernetes.io/os", "linux")
+
+
 def _object(api_version, kind, name, namespace=None, **body):
     metadata = {"name": name} | ({"namespace": namespace} if namespace else {})
     return {"apiVersion": api_version, "kind": kind, "metadata": metadata, **body}

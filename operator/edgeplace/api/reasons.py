@@ -177,6 +177,14 @@ class ServiceReason(StrEnum):
     UNCHANGED = "Unchanged"
 
 
+class PinHazard(StrEnum):
+    """What `plan` and `doctor` warn of, for a pin in a pod template."""
+
+    ROLLOUT_UNDO = "RolloutUndo"
+    APPLY_CONFLICT = "ApplyConflict"
+    NODES_REPLACED = "NodesReplaced"
+
+
 class EventReason(StrEnum):
     """What an event announces. A condition that turns False is announced by its own reason."""
 
@@ -184,6 +192,7 @@ class EventReason(StrEnum):
     MOVED = "Moved"
     ROLLED_BACK = "RolledBack"
     UNPINNED = "Unpinned"
+    PIN_UNDONE = "PinUndone"
     WIDENED = "Widened"
     POD_REPLACED = "PodReplaced"
     SLOWER_AFTER_MOVE = "SlowerAfterMove"

@@ -32,7 +32,8 @@ def command(app: str, namespace: str) -> None:
     key, api = Key.parse(app, namespace), Api.connect()
     kinds = ("AppGraph", "Deployment", "StatefulSet", "Pod", "DestinationRule", "VirtualService")
     for attempt in range(_ATTEMPTS):
-        snapshot = Snapshot(read_cluster(api, kinds, lenient=True))
+        cache = Cache()
+        snapshot = Snapshot(read_cluster(api, kinds, lenient=True, cache=cache))
         marked, graph = marked_objects(snapshot), snapshot.apps.get(key)
         if attempt == 0 and graph is None and key not in marked:
             known = map(str, {*snapshot.apps, *marked})
@@ -46,7 +47,7 @@ def command(app: str, namespace: str) -> None:
         if undo.done and not writes:
             click.echo(f"AppGraph {key} is released")
             return
-        for outcome in Writer(api, Cache()).make(writes):
+        for outcome in Writer(api, cache).make(writes):
             if outcome.error and not outcome.error.outdated:
                 raise outcome.error
             if not outcome.error and undo.done and outcome.write.kind != "AppGraph":

@@ -71,7 +71,8 @@ class Account:
         """The stored accounts, brought up to now at the power that was last recorded."""
         status = self.resource.status
         average = status.average_power if status.average_watts is None else status.average_watts
-        state = BudgetState(status.queue_joules, average or 0.0, status.accounted_seconds, status.pressure)
+        observed = 0.0 if average is None else status.accounted_seconds  # A lost average is not one of zero.
+        state = BudgetState(status.queue_joules, average or 0.0, observed, status.pressure)
         if status.power is None or status.updated_at is None or self.snapshot.readings.failure:
             return state
         elapsed = min(int(self.snapshot.now) - status.updated_at, max(_LONGEST_GAP, self.interval))

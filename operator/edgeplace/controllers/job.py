@@ -1,8 +1,8 @@
 """The Job controller. It packs suspended Jobs that carry the batch label onto nodes, and releases them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from edgeplace.api import BATCH_LABEL, GROUP
 from edgeplace.api.quantities import CYCLES
 from edgeplace.api.reasons import EventReason
 from edgeplace.cluster.view import ClusterView
+from edgeplace.plan.packing import Algorithm, Packer, PackRequest, pack_now
 from edgeplace.plan.settings import Settings
 from edgeplace.plan.writes import Event, Write, guarded
 from edgeplace.scheduling.eligibility import allowed_by, exclusions
@@ -24,14 +25,13 @@ from edgeplace_solvers.batch import jobs as packing
 from edgeplace_solvers.placement.problem import Nodes
 
 CYCLES_ANNOTATION = f"{GROUP}/cycles"
+RELEASED_ANNOTATION = f"{GROUP}/released"
 DEFAULT_CYCLES = 1e11
-
-_Algorithm = Literal["ffdde", "llffd"]
 
 _QUIET = 2.0
 _LONGEST_GATHERING = 10.0
 """Jobs that arrive together are packed together, but the first waits no longer than this."""
-_RETRY = 10.0
+_SOON, _RETRY = 1.0, 10.0
 _MOST_PODS = 1000
 
 
@@ -42,47 +42,59 @@ class BatchPlan:
     recheck: float | None = None
 
 
-def reconcile(cluster: ClusterView, settings: Settings, reservations: Reservations) -> BatchPlan:
-    waiting = [job for job in cluster.snapshot.jobs.values() if _is_waiting(job, settings)]
+def reconcile(
+    cluster: ClusterView, settings: Settings, reservations: Reservations, packer: Packer = pack_now
+) -> BatchPlan:
+    jobs = [job for job in cluster.snapshot.jobs.values() if _is_unmarked(job, settings)]
+    # Kubernetes 1.36 clears a Job's start time when it is suspended, so only a mark tells that it has run.
+    writes = [_marking(job) for job in jobs if not job.suspended]
+    waiting = [job for job in jobs if job.suspended and not job.has_run]
     if not waiting:
-        return BatchPlan()
+        return BatchPlan(tuple(writes))
     waiting.sort(key=lambda job: (job.created, job.key))
     newest, oldest = cluster.now - waiting[-1].created, cluster.now - waiting[0].created
     if settings.paced and 0 <= newest < _QUIET and oldest < _LONGEST_GATHERING:
-        return BatchPlan(recheck=1.0)
+        return BatchPlan(tuple(writes), recheck=_SOON)
 
-    writes, events = [], []
-    groups: dict[_Algorithm, list[tuple[Job, float]]] = {}
+    events, waits = [], []
+    groups: dict[Algorithm, list[tuple[Job, float]]] = {}
     for job in waiting:
         try:
             cycles = CYCLES.parse(job.annotations.get(CYCLES_ANNOTATION, DEFAULT_CYCLES))
         except ValueError as error:
-            events.append(
-                Event(
-                    job.kind, job, EventReason.INVALID_CYCLES, f"{CYCLES_ANNOTATION}: {error}", warning=True
-                )
-            )
+            message = f"{CYCLES_ANNOTATION}: {error}"
+            events.append(Event(job.kind, job, EventReason.INVALID_CYCLES, message, warning=True))
+            waits.append(_RETRY)
             continue
         if what := _beyond_packing(job, cluster):
             event = Event(job.kind, job, EventReason.RELEASED, f"left to the scheduler: it has {what}")
-            body = {"metadata": guarded(job), "spec": {"suspend": False}}
-            writes.append(Write("patch", job.kind, job.key, body, (event,), gate=False))
+            writes.append(_resuming(replace(_marking(job), events=(event,))))
         else:
-            algorithm: _Algorithm = "llffd" if job.labels[BATCH_LABEL] == "llffd" else "ffdde"
+            algorithm: Algorithm = "llffd" if job.labels[BATCH_LABEL] == "llffd" else "ffdde"
             groups.setdefault(algorithm, []).append((job, cycles))
     for algorithm, group in groups.items():
-        for outcome in _pack(group, algorithm, cluster, reservations, settings.seed):
-            if isinstance(outcome, Write):
-                writes.append(outcome)
-            else:
-                events.append(outcome)
-    return BatchPlan(tuple(writes), tuple(events), _RETRY if events else None)
+        packed = _pack(group, algorithm, cluster, reservations, packer, settings.seed)
+        writes += packed.writes
+        events += packed.events
+        waits += [packed.recheck] if packed.recheck else []
+    return BatchPlan(tuple(writes), tuple(events), min(waits, default=None))
 
 
-def _is_waiting(job: Job, settings: Settings) -> bool:
-    """A Job that has run before was suspended by its user, and its template can no longer change."""
-    untouched = job.suspended and job.started is None and job.record is None and job.deleted is None
-    return untouched and BATCH_LABEL in job.labels and settings.manages(job.namespace)
+def _is_unmarked(job: Job, settings: Settings) -> bool:
+    """A Job that has been released is its user's, to suspend and resume."""
+    marked = job.record is not None or job.annotations.get(RELEASED_ANNOTATION) == job.uid
+    over = job.finished or job.deleted is not None
+    return not (marked or over) and BATCH_LABEL in job.labels and settings.manages(job.namespace)
+
+
+def _marking(job: Job) -> Write:
+    """The mark is the Job's uid, so that a copy of its manifest is a new Job."""
+    metadata = guarded(job, annotations={RELEASED_ANNOTATION: job.uid})
+    return Write("patch", job.kind, job.key, {"metadata": metadata}, gate=False)
+
+
+def _resuming(write: Write) -> Write:
+    return replace(write, body=write.body | {"spec": write.body.get("spec", {}) | {"suspend": False}})
 
 
 def _width(job: Job) -> int:
@@ -99,11 +111,12 @@ def _beyond_packing(job: Job, cluster: ClusterView) -> str | None:
 
 def _pack(
     group: Sequence[tuple[Job, float]],
-    algorithm: _Algorithm,
+    algorithm: Algorithm,
     cluster: ClusterView,
     reservations: Reservations,
+    packer: Packer,
     seed: int,
-) -> list[Write | Event]:
+) -> BatchPlan:
     topology, room = cluster.topology, reservations.nodes
     resources = sorted({resource for job, _ in group for resource in job.pod_spec.requests})
     spare_cores = np.maximum(topology.cores - reservations.loads.other_cores(), 0.0)
@@ -116,35 +129,33 @@ def _pack(
         allowed = allowed_by(exclusions(job, (), (), cluster.snapshot, topology, room), topology)
         pods[job.key] = packing.Job(cycles, requests, allowed)
 
-    # A Job runs whole or not at all, and the room that a part of one took goes back to the others.
-    jobs = [job for job, _ in group if _spaces(pods[job.key], nodes).sum() >= _width(job)]
-    while True:
-        units = [job.key for job in jobs for _ in range(_width(job))]
-        found = packing.pack([pods[key] for key in units], nodes, algorithm, seed=seed)
-        placed: dict[Key, list[int]] = {}
-        for key, node in zip(units, found, strict=True):
-            if node is not None:
-                placed.setdefault(key, []).append(node)
-        partial = [job for job in jobs if 0 < len(placed.get(job.key, ())) < _width(job)]
-        if not partial:
-            break
-        jobs.remove(partial[-1])
+    widths = {job.key: _width(job) for job, _ in group}
+    hopeful = {key: pod for key, pod in pods.items() if _spaces(pod, nodes).sum() >= widths[key]}
+    names = topology.names(range(len(topology.nodes)))
+    found = packer(PackRequest(algorithm, hopeful, widths, nodes, names, seed)) if hopeful else {}
 
-    for job in jobs:
-        room.reserve(job, placed.get(job.key, ()))
-    nodes = replace(nodes, free=room.free(resources))
-    return [
-        _release(job, sorted(placed[job.key]), pods[job.key], nodes, cluster)
-        if job.key in placed
-        else Event(
-            job.kind,
-            job,
-            EventReason.NO_ROOM,
-            "no node has room for it now; it stays suspended",
-            warning=True,
-        )
-        for job, _ in group
-    ]
+    placed, events = [], []
+    for job, _ in group:
+        answer = (found or {}).get(job.key) if job.key in hopeful else ()
+        chosen = list(topology.indices(answer or ()))
+        if answer == ():
+            message = "no node has room for it now; it stays suspended"
+            events.append(Event(job.kind, job, EventReason.NO_ROOM, message, warning=True))
+        elif len(chosen) == widths[job.key] and _fits(pods[job.key], chosen, nodes):
+            placed.append((job, chosen))
+            room.reserve(job, chosen)
+            nodes = replace(nodes, free=room.free(resources))
+    writes = tuple(_release(job, chosen, pods[job.key], nodes, cluster) for job, chosen in placed)
+    if len(writes) == len(group):
+        return BatchPlan(writes)
+    # A packer that is still working wakes the loop itself. One whose answer was outdated must be asked again.
+    outdated = found is not None and len(writes) + len(events) < len(group)
+    return BatchPlan(writes, tuple(events), _SOON if outdated else _RETRY)
+
+
+def _fits(pod: packing.Job, chosen: Sequence[int], nodes: Nodes) -> bool:
+    spaces = _spaces(pod, nodes)
+    return all(spaces[node] >= count for node, count in Counter(chosen).items())
 
 
 def _spaces(pod: packing.Job, nodes: Nodes) -> Floats:
@@ -156,5 +167,4 @@ def _release(job: Job, chosen: list[int], pod: packing.Job, nodes: Nodes, cluste
     topology = cluster.topology
     pin = make_pin(job, chosen, pick_standbys(chosen, _spaces(pod, nodes), topology), topology)
     event = Event(job.kind, job, EventReason.RELEASED, f"packed onto {', '.join(dict.fromkeys(pin.nodes))}")
-    write = pin_write(job, "", pin, cluster.now, [event])
-    return replace(write, body=write.body | {"spec": write.body["spec"] | {"suspend": False}})
+    return _resuming(pin_write(job, "", pin, cluster.now, [event]))

@@ -9,6 +9,8 @@ from edgeplace.controllers import edgesite, job, node
 from edgeplace.controllers.appgraph.reconcile import AppGraphController, AppPlan
 from edgeplace.controllers.energybudget import Account
 from edgeplace.plan.faults import Faults
+from edgeplace.plan.packing import Packer, pack_now
+from edgeplace.plan.power import PowerUsage
 from edgeplace.plan.settings import Settings
 from edgeplace.plan.solving import Solver
 from edgeplace.plan.writes import Write
@@ -17,6 +19,9 @@ from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
 
 _RELEASE_REVIEW = 1.0
+
+Usages = Mapping[Key, PowerUsage | None]
+"""What each app under a budget drew when it was last decided. None is for an app that had no plan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,8 @@ class Plan:
     recheck: float | None
     """Seconds after which what is not an app needs another pass."""
     topology: Topology
+    usages: Usages
+    """For the next pass, which may take only some of a budget's apps."""
 
     def sequences(self) -> Iterator[tuple[Write, ...]]:
         """Each is made in order, and does not depend on the others."""
@@ -42,11 +49,14 @@ def decide(
     refusals: Mapping[Key, str] | None = None,
     earlier: Topology | None = None,
     on_fault: Callable[[str, Exception], None] | None = None,
+    usages: Usages | None = None,
+    packer: Packer | None = pack_now,
 ) -> Plan:
     """The writes that bring the cluster closer to what its resources ask for.
 
-    `only` limits the pass to some apps, and those that share a budget with them. `refusals` says, by app,
-    why its last writes were refused. `earlier` is the last plan's topology, which only saves time.
+    `only` limits the pass to some apps. Budgets count the others by `usages`, which are the last plan's.
+    `refusals` says, by app, why its last writes were refused. `earlier` is the last plan's topology, which
+    only saves time. With no `packer`, Jobs are left for another pass.
     With `on_fault`, a step that raises is reported by its subject and left out, and the others go on.
     """
     cluster, faults = ClusterView.of(snapshot, earlier), Faults(on_fault)
@@ -55,17 +65,21 @@ def decide(
 
     accounts = _open_accounts(snapshot, settings, faults)
     plans: dict[Key, AppPlan] = {}
-    for key in _due(snapshot, settings, only, accounts):
+    due = {key for key in (snapshot.apps if only is None else only) if settings.manages(key.namespace)}
+    covered = {app.key for account in accounts for app in account.apps}
+    drawn = {key: usage for key, usage in (usages or {}).items() if key in covered and key not in due}
+    for key in (key for key in snapshot.apps if key in due):
         graph = snapshot.apps[key]
         prices = [account.price for account in accounts if account.resource.covers(graph)]
         price, refusal = sum(prices) if prices else None, (refusals or {}).get(key)
         if plan := faults.about(f"AppGraph {key}").attempt(graphs.reconcile, graph, price, refusal):
             plans[key] = plan
+            drawn |= {key: plan.power} if key in covered else {}
     orphans = graphs.release_orphans()
 
     online = {key: (plans.get(key) or app).status.online for key, app in snapshot.apps.items()}
     others: list[Sequence[Write] | None] = [
-        *(faults.about(f"EnergyBudget {a.resource.key}").attempt(_close, a, plans) for a in accounts),
+        *(faults.about(f"EnergyBudget {a.resource.key}").attempt(_close, a, plans, drawn) for a in accounts),
         *(release.writes for release in orphans),
         *(
             faults.about(f"EdgeSite {s.name}").attempt(edgesite.reconcile, s, cluster)
@@ -73,12 +87,14 @@ def decide(
         ),
         *([write] for write in faults.about("Nodes").attempt(node.reconcile, cluster, online) or ()),
     ]
-    batch = faults.about("Jobs").attempt(job.reconcile, cluster, settings, reservations) or job.BatchPlan()
+    batch = job.BatchPlan()
+    if packer:
+        batch = faults.about("Jobs").attempt(job.reconcile, cluster, settings, reservations, packer) or batch
 
     waits = [batch.recheck, *(_RELEASE_REVIEW for release in orphans if not release.done)]
     sequences = tuple(tuple(writes) for writes in others if writes)
     recheck = min(filter(None, waits), default=None)
-    return Plan(tuple(plans.values()), batch, sequences, recheck, cluster.topology)
+    return Plan(tuple(plans.values()), batch, sequences, recheck, cluster.topology, drawn)
 
 
 def _open_accounts(snapshot: Snapshot, settings: Settings, faults: Faults) -> list[Account]:
@@ -91,20 +107,11 @@ def _open_accounts(snapshot: Snapshot, settings: Settings, faults: Faults) -> li
     return list(filter(priced, (Account(budget, snapshot) for budget in budgets)))
 
 
-def _due(
-    snapshot: Snapshot, settings: Settings, only: Collection[Key] | None, accounts: Sequence[Account]
-) -> list[Key]:
-    due = set(snapshot.apps if only is None else only)
-    for account in accounts:
-        if any(app.key in due for app in account.apps):
-            due.update(app.key for app in account.apps)
-    return [key for key in snapshot.apps if key in due and settings.manages(key.namespace)]
-
-
-def _close(account: Account, plans: Mapping[Key, AppPlan]) -> list[Write]:
+def _close(account: Account, plans: Mapping[Key, AppPlan], usages: Usages) -> list[Write]:
     """An app with no plan goes on running, so its power is unknown and not zero."""
-    if not all(app.key in plans for app in account.apps):
+    apps = {app.key: app for app in account.apps}
+    if not apps.keys() <= usages.keys() or (apps and apps.keys().isdisjoint(plans)):
         return []
-    own = [plans[app.key] for app in account.apps]
-    running = (plan for plan in own if any(service.running_on for service in plan.status.services))
-    return account.writes([plan.power for plan in own if plan.power], all(plan.power for plan in running))
+    statuses = ((plans.get(key) or app).status for key, app in apps.items() if usages[key] is None)
+    unknown = any(service.running_on for status in statuses for service in status.services)
+    return account.writes([usage for key in apps if (usage := usages[key])], complete=not unknown)

@@ -11,6 +11,7 @@ from edgeplace.api import FINALIZER
 from edgeplace.api.reasons import Reason
 from edgeplace.api.status import Status
 from edgeplace.snapshot.base import Json, Key, Patchable
+from edgeplace.snapshot.ownership import Appliers
 from edgeplace.snapshot.resources import AppGraph, Resource
 
 _DRIFT = 0.05
@@ -27,6 +28,13 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Handover:
+    annotation: str
+    """The record of the edit, which the patch removes."""
+    appliers: Appliers
+
+
+@dataclass(frozen=True)
 class Write:
     action: Literal["patch", "status", "create", "delete", "evict"]
     kind: str
@@ -37,6 +45,8 @@ class Write:
     """What to announce once it has succeeded."""
     gate: bool = True
     """Whether the writes after it in the same sequence must be dropped if it fails."""
+    handover: Handover | None = None
+    """For a patch that takes edgeplace's edit out: whom its fields go back to."""
 
 
 def merge_patch(before: Json, after: Json) -> Json:
@@ -67,7 +77,7 @@ def status_writes(
     resource: Resource[Any, Any], status: Status, drift: float = _DRIFT, news: Sequence[Event] = ()
 ) -> list[Write]:
     """Nothing if only figures have changed, and by less than `drift`: a steady cluster gets no writes."""
-    if _alike(resource.status, status, drift):
+    if _alike(resource.status, status, drift) and not resource.unreadable_status:
         return []
     if not (patch := merge_patch(resource.raw_status, status.to_json())):
         return []
@@ -91,9 +101,8 @@ def status_writes(
                 events.append(
                     Event(resource.kind, resource, "Ready", condition.message or f"{resource.name} is ready")
                 )
-    # The uid keeps a status off a new object of the same name.
-    identity = {"metadata": {"uid": resource.uid}} if resource.uid else {}
-    return [Write("status", resource.kind, resource.key, identity | {"status": patch}, tuple(events))]
+    guard = {"metadata": guarded(resource)} if resource.resource_version else {}
+    return [Write("status", resource.kind, resource.key, guard | {"status": patch}, tuple(events))]
 
 
 def _alike(one: Any, other: Any, drift: float) -> bool:

@@ -3,26 +3,31 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 
 from edgeplace.api.reasons import EventReason
 from edgeplace.cluster.topology import Topology
-from edgeplace.controllers.loop import Plan, decide
+from edgeplace.controllers.loop import Plan, Usages, decide
 from edgeplace.observe.cache import Change
+from edgeplace.plan.packing import Packer, pack_now
 from edgeplace.plan.settings import Settings
 from edgeplace.plan.solving import Priority
 from edgeplace.plan.writes import Write
 from edgeplace.report.events import EventPoster
 from edgeplace.report.metrics import Telemetry
 from edgeplace.runtime.background import Answered, BackgroundSolver
+from edgeplace.runtime.packer import Packed
 from edgeplace.runtime.relevance import affected_by, affected_by_readings
+from edgeplace.runtime.retries import REFUSAL, Backoff, Retries, backoff_for
 from edgeplace.runtime.wakeups import Wakeup, Wakeups, WebhookNews
 from edgeplace.runtime.workqueue import WorkQueue
 from edgeplace.runtime.writer import Outcome, Writer
+from edgeplace.scheduling.template_pins import undone_pin
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.readings import Readings
+from edgeplace.snapshot.workloads import Workload
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +42,7 @@ _IMPROVEMENTS_GATHER = 0.05
 """Seconds for each app. In a large cluster a pass costs as much as a solve, so improvements share one."""
 _BYSTANDERS_A_SECOND = 1.0
 """In a large cluster some reading always changes. The apps that it does not touch take turns."""
-_RETRY_STALE, _RETRY_OUTAGE, _RETRY_REFUSED = 0.5, 2.0, 15.0
+_FAULT = Backoff(15.0, 300.0)
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,15 @@ class ControlLoop:
         writer: Writer,
         events: EventPoster,
         telemetry: Telemetry,
+        packer: Packer = pack_now,
     ) -> None:
         """`observe` gives None while this replica must not act."""
         self._wakeups, self._observe, self._settings, self._solver = wakeups, observe, settings, solver
         self._writer, self._events, self._telemetry = writer, events, telemetry
-        self._queue = WorkQueue()
+        self._packer = packer
+        self._queue, self._retries = WorkQueue(), Retries()
+        self._usages: Usages = {}
+        self._faulty_passes = 0
         self._refusals: dict[Key, Refusal] = {}
         self._outage_reported = False
         self._readings: Readings | None = None
@@ -76,7 +85,7 @@ class ControlLoop:
             if not (wakeups or self._queue.wait() <= 0) or stop.is_set():
                 continue
             if (snapshot := self._observe()) is None:
-                self._queue, self._readings = WorkQueue(), None
+                self._queue, self._readings, self._usages = WorkQueue(), None, {}
                 continue
             self._schedule(wakeups, snapshot)
             pressing = self._queue.pressing
@@ -91,6 +100,7 @@ class ControlLoop:
     def _schedule(self, wakeups: Sequence[Wakeup], snapshot: Snapshot) -> None:
         changes = [wakeup for wakeup in wakeups if isinstance(wakeup, Change)]
         if self._readings is None or None in wakeups:
+            self._retries = Retries()
             self._queue.soon(snapshot.apps)
             self._queue.enqueue_cluster()
         elif snapshot.readings != self._readings:
@@ -101,6 +111,8 @@ class ControlLoop:
             self._queue.urgent(affected.urgently)
             self._queue.first(affected.directly)
             self._queue.soon(affected.perhaps)
+            self._retries.forget(affected.edited)
+            self._warn_of_undone_pins(changes)
             if any(change.kind != "Pod" for change in changes):
                 self._queue.enqueue_cluster()
             if any(change.kind == "AppGraph" and change.after is None for change in changes):
@@ -108,6 +120,8 @@ class ControlLoop:
                 self._refusals = {key: why for key, why in self._refusals.items() if key in snapshot.apps}
         for news in (wakeup for wakeup in wakeups if isinstance(wakeup, WebhookNews)):
             self._queue.first(news.apps)
+        if Packed() in wakeups:
+            self._queue.enqueue_cluster()
         for answer in (wakeup for wakeup in wakeups if isinstance(wakeup, Answered)):
             if answer.priority is Priority.URGENT:
                 self._queue.urgent([answer.app])
@@ -115,6 +129,14 @@ class ControlLoop:
                 self._queue.first([answer.app])
             elif answer.app in snapshot.apps:
                 self._queue.together([answer.app], len(snapshot.apps) * _IMPROVEMENTS_GATHER)
+
+    def _warn_of_undone_pins(self, changes: Sequence[Change]) -> None:
+        for change in changes:
+            before, after = change.before, change.after
+            if not (isinstance(before, Workload) and isinstance(after, Workload)):
+                continue
+            if self._settings.manages(after.namespace) and (event := undone_pin(before, after)):
+                self._events.post(event)
 
     def _schedule_readings(self, before: Readings, snapshot: Snapshot) -> None:
         self._topology = Topology.of(snapshot, self._topology)
@@ -127,59 +149,71 @@ class ControlLoop:
         self._queue.enqueue_cluster()
 
     def _pass(self, snapshot: Snapshot, apps: Collection[Key], pressing: bool) -> None:
+        """A `pressing` pass is a rescue's. It waits for no earlier failure, and leaves Jobs to the next."""
+        faults = []
+
         def failed(subject: str, error: Exception) -> None:
             log.error("a decision failed", exc_info=error, extra={"object": subject})
             self._telemetry.errors.inc()
-            self._queue.enqueue_cluster(_RETRY_REFUSED)
+            faults.append(subject)
 
-        solver, plan = self._solver.for_a_pass(), None
+        if pressing:
+            self._retries.forget(apps)
+            self._queue.enqueue_cluster()
+        solver, packer, plan = self._solver.for_a_pass(), None if pressing else self._packer, None
         refusals = {key: refusal.message for key, refusal in self._refusals.items()}
         try:
-            plan = decide(snapshot, self._settings, solver, apps, refusals, self._topology, failed)
+            plan = decide(
+                snapshot, self._settings, solver, apps, refusals, self._topology, failed, self._usages, packer
+            )
         except Exception as error:
             failed("the cluster", error)
-        for key in set(apps) - {app.graph.key for app in (plan.apps if plan else ())}:
-            if self._settings.manages(key.namespace):
-                self._queue.decided(key, _RETRY_REFUSED)
+        self._faulty_passes = self._faulty_passes + 1 if faults else 0
+        if faults:
+            wait = _FAULT.after(self._faulty_passes)
+            self._queue.enqueue_cluster(wait)
+            for key in set(apps) - {app.graph.key for app in (plan.apps if plan else ())}:
+                if self._settings.manages(key.namespace):
+                    self._queue.decided(key, wait)
         if plan:
-            self._topology = plan.topology
+            self._topology, self._usages = plan.topology, plan.usages
             self._carry_out(plan, pressing)
 
     def _carry_out(self, plan: Plan, pressing: bool) -> None:
+        """It stops for a rescue, but only after one sequence, so that rescues cannot stop all else."""
         for turn, app in enumerate(plan.apps):
-            # The first app is always written, so that no stream of emergencies can stop all else.
             if turn and self._wakeups.urgent and not pressing:
                 self._queue.first(rest.graph.key for rest in plan.apps[turn:])
                 self._queue.enqueue_cluster()
                 return
             key = app.graph.key
-            retry, refusal = self._make(app.writes)
+            retry, refusal = self._make(key, app.writes)
             if refusal != self._refusals.get(key) and (refusal or retry is None):
                 self._refusals.pop(key, None)
                 self._refusals.update({key: refusal} if refusal else {})
                 retry = 0.0  # The status has to say so.
             self._queue.decided(key, app.recheck if retry is None else min(retry, app.recheck))
-        for sequence in (plan.batch.writes, *plan.others):
-            if (retry := self._make(sequence)[0]) is not None:
-                self._queue.enqueue_cluster(retry)
         for event in plan.batch.events:
             self._events.post(event, once=True)
         if plan.recheck is not None:
             self._queue.enqueue_cluster(plan.recheck)
+        for turn, sequence in enumerate((*((write,) for write in plan.batch.writes), *plan.others)):
+            if turn and self._wakeups.urgent:
+                self._queue.enqueue_cluster()
+                return
+            if (retry := self._make((sequence[0].kind, sequence[0].key), sequence)[0]) is not None:
+                self._queue.enqueue_cluster(retry)
 
-    def _make(self, writes: Sequence[Write]) -> tuple[float | None, Refusal | None]:
-        """When to try again, if any write failed, and what the API server said if it refused one."""
-        retry = refusal = None
-        for outcome in self._writer.make(writes):
+    def _make(self, subject: Hashable, writes: Sequence[Write]) -> tuple[float | None, Refusal | None]:
+        """When to try again, if any write is left unmade, and what the API server said if it refused one."""
+        outcomes, refusal = self._writer.make(self._retries.due(subject, writes)), None
+        for outcome in outcomes:
             self._report(outcome)
-            if (error := outcome.error) is None:
-                continue
-            retry = _RETRY_STALE if error.outdated else _RETRY_OUTAGE if error.transient else _RETRY_REFUSED
-            if retry == _RETRY_REFUSED:
-                subject = f"{outcome.write.kind} {outcome.write.key.name}"
-                refusal = Refusal(subject, error.status, f"{subject}: {error}")
+            if (error := outcome.error) and backoff_for(error) is REFUSAL:
+                target = f"{outcome.write.kind} {outcome.write.key.name}"
+                refusal = Refusal(target, error.status, f"{target}: {error}")
         self._beat()
-        return retry, refusal
+        return self._retries.note(subject, writes, outcomes), refusal
 
     def _report(self, outcome: Outcome) -> None:
         write, error = outcome.write, outcome.error

@@ -13,6 +13,9 @@ from edgeplace.snapshot.base import Json, Key
 
 log = logging.getLogger(__name__)
 
+_LEADING, _GRACE = 2 / 3, 1 / 4
+"""Shares of the Lease's duration after a renewal: writes start within the first, and end within both."""
+
 
 class Election:
     """Another holder's lease runs out by this replica's own clock, so clocks need not agree."""
@@ -29,6 +32,11 @@ class Election:
     @property
     def leading(self) -> bool:
         return time.monotonic() < self._leading_until
+
+    def time_left(self) -> float:
+        """The seconds that a write may take, to be over before anyone else may lead. 0 unless it leads."""
+        left = self._leading_until - time.monotonic()
+        return left + self._duration * _GRACE if left > 0 else 0.0
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
@@ -70,7 +78,7 @@ class Election:
         self._held = self._put(lease, claim)
         was_leading = self.leading  # It may have lapsed during the request, and the control loop stopped.
         # It stops writing well before anyone else may start.
-        self._leading_until = started + self._duration * 2 / 3
+        self._leading_until = started + self._duration * _LEADING
         if not was_leading:
             self._say("leading")
             self._on_elected()

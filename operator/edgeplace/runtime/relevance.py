@@ -26,6 +26,8 @@ class Affected:
     directly: set[Key] = field(default_factory=set)
     perhaps: set[Key] = field(default_factory=set)
     """They may now have a better plan, which can wait its turn."""
+    edited: set[Key] = field(default_factory=set)
+    """Their own spec has changed."""
 
 
 def affected_by(changes: Iterable[Change], snapshot: Snapshot) -> Affected:
@@ -50,6 +52,7 @@ def affected_by(changes: Iterable[Change], snapshot: Snapshot) -> Affected:
         match record:
             case AppGraph():
                 found.directly.add(record.key)
+                found.edited |= {record.key} if _spec_changed(change) else set()
                 found.perhaps |= stuck if _spec_changed(change) else set()
             case Workload():
                 found.directly |= by_workload[record.ref]

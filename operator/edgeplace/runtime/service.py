@@ -1,6 +1,7 @@
 """Puts the operator together, and runs it until it is told to stop."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -22,6 +23,7 @@ from edgeplace.runtime.admission import Admission
 from edgeplace.runtime.background import BackgroundSolver
 from edgeplace.runtime.control_loop import ControlLoop
 from edgeplace.runtime.election import Election
+from edgeplace.runtime.packer import BackgroundPacker
 from edgeplace.runtime.polling import Poller
 from edgeplace.runtime.probes import probe_server
 from edgeplace.runtime.wakeups import Wakeups
@@ -75,10 +77,18 @@ class Operator:
             wakeups,
             self._telemetry,
         )
-        writer = Writer(api, self._cache, self._leading)
+        writer = Writer(api, self._cache, self._election.time_left if self._election else lambda: math.inf)
         self._events = EventPoster(api)
+        self._packer = BackgroundPacker(wakeups.put, self._telemetry)
         self._loop = ControlLoop(
-            wakeups, self._observe, options.settings, self._solver, writer, self._events, self._telemetry
+            wakeups,
+            self._observe,
+            options.settings,
+            self._solver,
+            writer,
+            self._events,
+            self._telemetry,
+            self._packer.ask,
         )
 
     def run(self) -> None:
@@ -88,6 +98,7 @@ class Operator:
         self._start("lists", self._watches.keep_listing)
         self._start("solver", partial(self._solver.work, False))
         self._start("urgent solver", partial(self._solver.work, True))
+        self._start("packer", self._packer.work)
         writers = [self._start("control loop", self._loop.run), self._start("events", self._events.run)]
         if self._poller:
             self._start("metrics", self._poller.run)

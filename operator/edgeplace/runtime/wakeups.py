@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from edgeplace.observe.cache import Change
 from edgeplace.plan.solving import Priority
 from edgeplace.runtime.background import Answered
+from edgeplace.runtime.packer import Packed
 from edgeplace.runtime.relevance import loses_node
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Readings
@@ -19,8 +20,8 @@ class WebhookNews:
     apps: frozenset[Key]
 
 
-Wakeup = Change | Answered | Readings | WebhookNews | None
-"""An object changed, an app's solver answered, Prometheus was read, or (None) all is to be looked at."""
+Wakeup = Change | Answered | Packed | Readings | WebhookNews | None
+"""An object changed, a solver answered, Prometheus was read, or (None) all is to be looked at."""
 
 _GATHER = 0.05
 """Changes come in bursts, such as a pod's, and one pass serves them all."""

@@ -10,7 +10,7 @@ from typing import Any
 import kopf
 
 from edgeplace.errors import UnavailableError
-from edgeplace.kube import Api
+from edgeplace.kube import Api, ApiError
 from edgeplace.observe.cache import Cache
 from edgeplace.snapshot.kinds import KINDS, Kind
 
@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 
 _RESYNC = 600.0
 _ABSENT_RETRY = 5.0
+_PROBE = 15.0
+"""Seconds between the checks for what a watch never tells, and between lists while a watch is deaf."""
 
 
 class _NoDiffs(kopf.AnnotationsDiffBaseStorage):
@@ -31,6 +33,9 @@ class Watches:
     def __init__(self, api: Api, cache: Cache, on_synced: Callable[[], None]) -> None:
         self._api, self._cache, self._on_synced = api, cache, on_synced
         self._due = dict.fromkeys(KINDS, 0.0)
+        self._probe_due = dict.fromkeys(KINDS, 0.0)
+        self._deaf_until = dict.fromkeys(KINDS, 0)
+        """After a restore of etcd, a watch may wait in silence for the version that it had reached."""
         self._replayed: dict[str, bool] = {}
         self._logins = itertools.count()
         self.synced = threading.Event()
@@ -79,13 +84,29 @@ class Watches:
     def _list_what_is_due(self) -> None:
         for name, kind in KINDS.items():
             started = time.monotonic()
-            if self._replayed.pop(name, False) or self._due[name] <= started:
-                self._due[name] = 0.0
+            if replayed := self._replayed.pop(name, False):
+                self._deaf_until[name] = 0
+            if replayed or self._due[name] <= started or self._probe_fails(kind, started):
+                self._due[name], seen = 0.0, self._cache.newest(kind)
                 self._cache.refresh(kind, self._api)
-                self._due[name] = started + (_RESYNC if self._cache.serves(kind) else _ABSENT_RETRY)
+                if (newest := self._cache.newest(kind)) < seen and not replayed:
+                    self._deaf_until[name] = max(seen, self._deaf_until[name])
+                wait = _PROBE if newest < self._deaf_until[name] else _RESYNC
+                self._due[name] = started + (wait if self._cache.serves(kind) else _ABSENT_RETRY)
+                self._probe_due[name] = started + _PROBE
         if not self.synced.is_set():
             self.synced.set()
             self._on_synced()
+
+    def _probe_fails(self, kind: Kind, now: float) -> bool:
+        """kopf tells of a new list only through its objects, so an empty one would go unnoticed."""
+        if now < self._probe_due[kind.name] or not self._cache.serves(kind):
+            return False
+        self._probe_due[kind.name] = now + _PROBE
+        try:
+            return not self._cache.looks_current(kind, self._api)
+        except ApiError as error:
+            return error.status == 404  # An outage says nothing about the cache.
 
     def _login(self, **_: Any) -> kopf.ConnectionInfo:
         """With the writer's own credentials. kopf's login would prefer a pod's to KUBECONFIG."""

@@ -32,6 +32,7 @@ def exclusions(
     """`own` are the workloads that are planned together with this one; `conflict` covers those."""
     rules = (
         *_node_rules(workload, pods, topology),
+        *_unknown_nodes(pods, snapshot, topology),
         *_volume_rules(workload, pods, snapshot, topology),
         *_neighbour_rules(workload, own, topology, resources),
     )
@@ -105,6 +106,15 @@ def _node_rules(workload: Templated, pods: Sequence[Pod], topology: Topology) ->
             for taint in topology.nodes[node].taints
         )
     yield "taint", repelled & topology.usable
+
+
+def _unknown_nodes(
+    pods: Sequence[Pod], snapshot: Snapshot, topology: Topology
+) -> Iterator[tuple[str, Bools]]:
+    """What was not read may be a taint or a request. So no pod is sent there, and none is sent away."""
+    if snapshot.partly_read_nodes:
+        unknown = snapshot.partly_read_nodes - {pod.node for pod in pods}
+        yield "the node, or a pod on it, cannot be read", topology.where(lambda node: node.name in unknown)
 
 
 def _volume_rules(

@@ -1,11 +1,12 @@
 """From chosen nodes to a pin in a pod template, and from that pin to a write."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from edgeplace.cluster.topology import Topology
-from edgeplace.plan.writes import Event, Write, guarded, merge_patch
+from edgeplace.plan.writes import Event, Handover, Write, guarded, merge_patch
 from edgeplace.snapshot.base import Json
 from edgeplace.snapshot.nodes import HOSTNAME, REGION, ZONE
 from edgeplace.snapshot.pins import PIN_ANNOTATION, Pin, PinRecord
@@ -129,12 +130,14 @@ def widen_write(
 
 
 def _record_write(workload: Templated, record: PinRecord, events: Sequence[Event]) -> Write:
+    record = record.model_copy(update={"applied_by": workload.applied_by})
     note = record.model_dump_json(by_alias=True, exclude_none=True)
     return _write(workload, note, record.pin.add_to(workload.users_rules), events)
 
 
 def unpin_write(workload: Templated, events: Sequence[Event] = ()) -> Write:
-    return _write(workload, None, workload.users_rules, events)
+    handover = Handover(PIN_ANNOTATION, workload.applied_by or {})
+    return replace(_write(workload, None, workload.users_rules, events), handover=handover)
 
 
 def _write(workload: Templated, note: str | None, rules: Json, events: Sequence[Event]) -> Write:

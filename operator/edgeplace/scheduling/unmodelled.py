@@ -21,6 +21,7 @@ def unmodelled(
     claims = [snapshot.claims.get(key) for key in claims_of(workload, pods)]
     checks = {
         "a placement annotation that this release cannot read": workload.record_unreadable,
+        f"a field that cannot be read, {', '.join(workload.unreadable)}": workload.unreadable,
         "a nodeName": spec.node_name,
         "its own scheduler": spec.scheduler_name != "default-scheduler",
         "resource claims": spec.resource_claims,
@@ -35,6 +36,12 @@ def unmodelled(
         "an ephemeral volume": any(volume.ephemeral is not None for volume in spec.volumes),
         "a volume that is not bound yet": any(
             not c or Key("", c.volume) not in snapshot.volumes for c in claims
+        ),
+        "a volume that cannot be read": any(
+            part and part.unreadable
+            for c in claims
+            if c
+            for part in (c, snapshot.volumes.get(Key("", c.volume)))
         ),
     }
     return next((what for what, present in checks.items() if present), None)

@@ -79,9 +79,15 @@ class ObjectCondition(Part):
     reason: str = ""
 
 
+class DatedCondition(ObjectCondition):
+    last_transition_time: Time | None = None
+
+
 class Record(Part):
     name: str = at("metadata.name")
     namespace: str = at("metadata.namespace", "")
+    unreadable: tuple[str, ...] = at("edgeplace.unreadable", ())
+    """The paths that could not be read. Their fields hold defaults, which no decision may rely on."""
 
     @property
     def key(self) -> Key:

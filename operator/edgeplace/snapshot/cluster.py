@@ -128,6 +128,12 @@ class Snapshot:
         labels = set(REVISION_LABELS.values())
         return [service for service in self.services.values() if not labels.isdisjoint(service.selector)]
 
+    @cached_property
+    def partly_read_nodes(self) -> set[str]:
+        """Those that could not be read in full, or that run a pod which could not."""
+        hosts = {pod.node for pod in self.pods.values() if pod.unreadable and not pod.finished}
+        return hosts | {name for name, node in self.nodes.items() if node.unreadable}
+
     def living_pods(self, workload: WorkloadKey) -> tuple[Pod, ...]:
         """Neither finished nor being deleted, oldest first."""
         alive = (pod for pod in self.pods_by_workload.get(workload, ()) if pod.deleted is None)

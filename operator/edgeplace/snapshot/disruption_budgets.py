@@ -11,4 +11,6 @@ class DisruptionBudget(Record):
     desired_healthy: int = at("status.desiredHealthy", 0)
 
     def covers(self, namespace: str, labels: dict[str, str]) -> bool:
+        if any(path.startswith("spec") for path in self.unreadable):
+            return namespace == self.namespace
         return namespace == self.namespace and self.selector is not None and self.selector.matches(labels)

@@ -1,17 +1,21 @@
 """DestinationRules and VirtualServices, and the annotation that records edgeplace's part in them."""
 
 from functools import cached_property
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import ValidationError
+from pydantic import BeforeValidator, ValidationError
 
 from edgeplace.api import GROUP
 from edgeplace.api.base import Report
 from edgeplace.api.readouts import Time
 from edgeplace.snapshot.base import Json, Owner, Patchable, at
+from edgeplace.snapshot.ownership import Appliers, appliers_under, to_save
 
 ROUTING_ANNOTATION = f"{GROUP}/routing"
 LOCALITY_SETTING = "trafficPolicy.loadBalancer.localityLbSetting"
+
+
+_SpecAppliers = Annotated[Appliers, BeforeValidator(lambda entries: appliers_under(entries, "spec"))]
 
 
 class RoutingRecord(Report):
@@ -29,6 +33,8 @@ class RoutingRecord(Report):
     """The subsets that were added, and when."""
     retired_at: Time | None = None
     """When routes last stopped using one of them."""
+    applied_by: Appliers | None = None
+    """Who owned the fields that were written."""
 
     @property
     def fields(self) -> Json:
@@ -46,12 +52,21 @@ class IstioObject(Patchable):
     subsets: tuple[Json, ...] = at("spec.subsets", ())
     exported_to: tuple[str, ...] = at("spec.exportTo", ())
     selector: dict[str, str] = at("spec.workloadSelector.matchLabels", {})
+    live_appliers: _SpecAppliers = at("metadata.managedFields", {})
     # Decisions reach these through `spec`. As fields, they refuse a file with the wrong shape.
     policy: Json = at("spec.trafficPolicy", {})
     balancer: Json = at("spec.trafficPolicy.loadBalancer", {})
     outlier_detection: Json = at("spec.trafficPolicy.outlierDetection", {})
     connection_pool: Json = at("spec.trafficPolicy.connectionPool", {})
     tcp_pool: Json = at("spec.trafficPolicy.connectionPool.tcp", {})
+
+    def applied_by(self, record: RoutingRecord) -> Appliers | None:
+        """Who owns the fields that `record` says are written, or did until edgeplace took them."""
+        written = [f"spec.{path}." for path in (*record.fields, *(["subsets"] if record.subsets else []))]
+        live = {
+            path: names for path, names in self.live_appliers.items() if f"{path}.".startswith(tuple(written))
+        }
+        return to_save(self.record.applied_by if self.record else None, live)
 
     @property
     def subset_labels(self) -> dict[str, Json]:

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import model_validator
 
 from edgeplace.api.readouts import Time
-from edgeplace.snapshot.base import ONE, Amounts, ObjectCondition, OurAnnotations, Part, Record, at
+from edgeplace.snapshot.base import ONE, Amounts, DatedCondition, OurAnnotations, Part, Record, at
 from edgeplace.snapshot.selectors import Taint
 
 HOSTNAME = "kubernetes.io/hostname"
@@ -21,10 +21,6 @@ class Address(Part):
     address: str
 
 
-class NodeCondition(ObjectCondition):
-    last_transition_time: Time | None = None
-
-
 class Node(Record):
     labels: dict[str, str] = at("metadata.labels", {})
     annotations: OurAnnotations = at("metadata.annotations", {})
@@ -33,7 +29,7 @@ class Node(Record):
     taints: tuple[Taint, ...] = at("spec.taints", ())
     capacity: Amounts = at("status.capacity", {})
     allocatable: Amounts = at("status.allocatable", {})
-    conditions: tuple[NodeCondition, ...] = at("status.conditions", ())
+    conditions: tuple[DatedCondition, ...] = at("status.conditions", ())
     addresses: tuple[Address, ...] = at("status.addresses", ())
 
     @model_validator(mode="after")

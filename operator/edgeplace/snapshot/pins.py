@@ -13,6 +13,7 @@ from edgeplace.api import GROUP
 from edgeplace.api.base import Report
 from edgeplace.api.readouts import Time
 from edgeplace.snapshot.base import Json
+from edgeplace.snapshot.ownership import Appliers
 from edgeplace.snapshot.pods import PREFERRED, REQUIRED, PodSpec
 from edgeplace.snapshot.selectors import Requirement
 
@@ -91,6 +92,8 @@ class PinRecord(Report):
     none, since that is never to be taken back."""
     previous: Pin | None = None
     """What a stuck move is rolled back to."""
+    applied_by: Appliers | None = None
+    """Who owned the fields that the pin took."""
 
     @model_validator(mode="after")
     def _fits_a_pod_spec(self) -> Self:

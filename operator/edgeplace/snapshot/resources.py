@@ -14,6 +14,7 @@ from edgeplace.api.site import EdgeSiteSpec
 from edgeplace.api.status import AppGraphStatus, EdgeSiteStatus, EnergyBudgetStatus, Status
 from edgeplace.api.validation import problems_of
 from edgeplace.snapshot.base import Json, Patchable, at
+from edgeplace.snapshot.lenient import read_leniently
 from edgeplace.snapshot.pods import WorkloadKey
 
 SpecT = TypeVar("SpecT", bound=Spec)
@@ -46,11 +47,17 @@ class Resource(Patchable, Generic[SpecT, StatusT]):
 
     @cached_property
     def status(self) -> StatusT:
-        model: type[StatusT] = self._models[1]
-        try:
-            return model.model_validate(self.raw_status)
-        except ValidationError:
-            return model()
+        """It is the operator's memory, so one bad field must not lose the rest."""
+        return self._read_status[0] or self._models[1]()
+
+    @property
+    def unreadable_status(self) -> tuple[str, ...]:
+        """The paths that `status` lacks."""
+        return self._read_status[1]
+
+    @cached_property
+    def _read_status(self) -> tuple[StatusT | None, tuple[str, ...]]:
+        return read_leniently(self._models[1], self.raw_status)
 
     @cached_property
     def _parsed(self) -> tuple[SpecT | None, tuple[Problem, ...]]:

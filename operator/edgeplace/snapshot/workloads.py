@@ -8,14 +8,23 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, ValidationError
 
-from edgeplace.snapshot.base import Json, ObjectCondition, Owner, Patchable, at
+from edgeplace.snapshot.base import DatedCondition, Json, Owner, Patchable, at
+from edgeplace.snapshot.ownership import Appliers, appliers_under, to_save
 from edgeplace.snapshot.pins import PIN_ANNOTATION, RULE_FIELDS, Pin, PinRecord
 from edgeplace.snapshot.pods import EvictionNotes, PodSpec, WorkloadKey
 from edgeplace.snapshot.selectors import LabelSelector
 
 MAX_REPLICAS = 10_000
+_FIRST_SYNC = 60.0
+"""Seconds within which Kubernetes gives a Job that was created suspended its condition."""
 
 CountOrPercent = int | Annotated[str, Field(pattern=r"^[0-9]+%$")]
+
+# Spreads are owned entry by entry, so a pin takes none of the user's.
+_RuleAppliers = Annotated[
+    Appliers,
+    BeforeValidator(lambda entries: appliers_under(entries, "spec.template.spec.affinity.nodeAffinity")),
+]
 
 
 def digest(value: Any) -> str:
@@ -34,6 +43,11 @@ class Templated(Patchable):
     template: Json = at("spec.template")
     pod_spec: PodSpec = at("spec.template.spec")
     pod_labels: dict[str, str] = at("spec.template.metadata.labels", {})
+    live_appliers: _RuleAppliers = at("metadata.managedFields", {})
+
+    @property
+    def applied_by(self) -> Appliers | None:
+        return to_save(self.record.applied_by if self.record else None, self.live_appliers)
 
     @cached_property
     def ref(self) -> WorkloadKey:
@@ -179,7 +193,16 @@ class Job(Templated):
     parallelism: Annotated[int, Field(ge=0)] = at("spec.parallelism", 1)
     completions: int | None = at("spec.completions", None)
     started: str | None = at("status.startTime", None)
-    conditions: tuple[ObjectCondition, ...] = at("status.conditions", ())
+    succeeded: int = at("status.succeeded", 0)
+    failed: int = at("status.failed", 0)
+    conditions: tuple[DatedCondition, ...] = at("status.conditions", ())
+
+    @property
+    def has_run(self) -> bool:
+        """As far as its status tells. Since Kubernetes 1.36, suspending a Job clears its start time."""
+        since = [c.last_transition_time or 0 for c in self.conditions if c.type == "Suspended"]
+        suspended_later = self.generation > 1 and max(since, default=0) > self.created + _FIRST_SYNC
+        return bool(self.started or self.succeeded or self.failed or suspended_later)
 
     @property
     def finished(self) -> bool:

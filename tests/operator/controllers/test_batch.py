@@ -1,6 +1,11 @@
 from collections import Counter
 
+import pytest
+
 from edgeplace.api.readouts import format_time
+from edgeplace.controllers.loop import decide
+from edgeplace.plan.packing import pack_now
+from edgeplace.plan.solving import solve_now
 from edgeplace.snapshot.base import Key
 from tests.support.manifests import job, node
 from tests.support.world import World
@@ -63,3 +68,36 @@ def test_a_job_that_cannot_be_modelled_is_released_with_no_pin():
     world = World(node("a-1"), manifest)
     world.step()
     assert world.spec("Job", "ported") == manifest["spec"] | {"suspend": False}
+    world.patch("Job", "ported", {"spec": {"suspend": True}})
+    assert world.step() == [], "its user may suspend it, though it has no pin"
+
+
+def test_a_job_that_was_created_running_stays_suspended_when_its_user_says_so():
+    world = World(node("a-1"), job("eager", suspend=False))
+    world.step()
+    world.patch("Job", "eager", {"spec": {"suspend": True}})
+    assert world.step() == []
+
+
+@pytest.mark.parametrize(
+    "status",
+    [
+        {"startTime": format_time(10)},
+        {"succeeded": 4},
+        {"failed": 1},
+        {"conditions": [{"type": "Suspended", "status": "True", "lastTransitionTime": format_time(600)}]},
+    ],
+    ids=str,
+)
+def test_a_job_that_ran_and_was_suspended_while_the_operator_was_away_is_left_alone(status):
+    world = World(node("a-1"), job("paused", suspend=False))
+    world.patch("Job", "paused", {"spec": {"suspend": True}, "status": status})
+    assert world.step() == []
+
+
+def test_a_packing_that_comes_late_releases_only_the_jobs_that_still_fit():
+    world, requests = World(node("a-1", cpu="2"), job("one", cpu="1"), job("two", cpu="1")), []
+    assert decide(world.snapshot(), world.settings, solve_now, packer=requests.append).batch.writes == ()
+    world.patch("Node", "a-1", {"status": {"allocatable": {"cpu": "1"}}})
+    batch = decide(world.snapshot(), world.settings, solve_now, packer=lambda _: pack_now(requests[0])).batch
+    assert ([write.key.name for write in batch.writes], batch.recheck) == (["one"], 1)

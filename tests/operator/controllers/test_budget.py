@@ -4,9 +4,11 @@ import pytest
 
 from edgeplace.api.readouts import format_time
 from edgeplace.controllers.energybudget import Account, PowerUsage
+from edgeplace.controllers.loop import decide
+from edgeplace.plan.solving import solve_now
 from edgeplace.snapshot.base import Key
 from edgeplace_solvers.placement.problem import Cost
-from tests.support.manifests import budget
+from tests.support.manifests import budget, chain, deployment, node
 from tests.support.mesh import routed
 from tests.support.world import World, traffic
 
@@ -110,3 +112,26 @@ def test_a_new_floor_is_written_though_the_power_is_steady(earlier):
     status = world.snapshot().budgets[Key("default", "cap")].status
     assert status.least_power == pytest.approx(1 / 7, rel=1e-3)
     assert account(1 / 7) == []
+
+
+def test_a_budget_pulls_no_other_app_into_a_pass_and_still_counts_them_all():
+    apps = [chain(name, [name], rate=rate) for name, rate in zip("abc", (1, 2, 4), strict=True)]
+    world = World(node("harbour-1"), *map(deployment, "abc"), *apps, budget("cap", averagePower="100W"))
+    usages, powers = {}, []
+    for name in "abc":
+        plan = decide(world.snapshot(), world.settings, solve_now, [Key("default", name)], usages=usages)
+        assert [app.graph.name for app in plan.apps] == [name]
+        usages = plan.usages
+        powers += [w.body["status"]["power"] for (w,) in plan.others if w.kind == "EnergyBudget"]
+    world.step()
+    assert powers == [world.objects["EnergyBudget", "cap"]["status"]["power"]], "only once all are known"
+
+
+def test_an_average_that_cannot_be_read_starts_afresh_and_not_from_zero():
+    world = routed(budget("cap", averagePower="0.4W"), rates=(20, 10))
+    power = run_for(world, 3).power
+    lost = {"averagePower": "some", "averageWatts": None, "accountedSeconds": 86400}
+    world.patch("EnergyBudget", "cap", {"status": lost})
+    status = run_for(world, 1)
+    assert status.average_power == pytest.approx(power, rel=0.2)
+    assert status.queue_joules > 0

@@ -4,14 +4,16 @@ import threading
 
 from edgeplace.kube import ApiError
 from edgeplace.observe.cache import Change
+from edgeplace.plan.packing import pack_now
 from edgeplace.plan.solving import solve_now
 from edgeplace.report.events import EventPoster
 from edgeplace.report.metrics import Telemetry
 from edgeplace.runtime.background import BackgroundSolver
 from edgeplace.runtime.control_loop import ControlLoop
+from edgeplace.runtime.packer import BackgroundPacker
 from edgeplace.runtime.wakeups import Wakeups
 from edgeplace.runtime.writer import Outcome
-from tests.support.manifests import chain, deployment, node, site
+from tests.support.manifests import NOT_READY, chain, deployment, job, node, site
 from tests.support.world import World
 
 
@@ -71,3 +73,44 @@ def test_an_outage_is_logged_when_it_begins_and_when_it_ends(caplog):
             wakeups, world.snapshot, world.settings, solver, Writer(), EventPoster(None), telemetry
         ).run(stop)
     assert caplog.messages == ["a write failed: away", "writes succeed again"]
+
+
+def test_a_rescue_does_not_wait_for_jobs_to_be_packed():
+    world = World(
+        site("harbour", links={"ridge": "5ms"}),
+        *(node(name) for name in ("harbour-1", "ridge-1")),
+        deployment("web"),
+        chain("app", ["web"], placement={"objective": "Latency"}),
+    )
+    world.settle()
+    world.add(job("batch"))
+    wakeups, stop, telemetry, written = Wakeups(), threading.Event(), Telemetry(lambda: None), []
+    rescued = threading.Event()
+
+    def slow_packing(request):
+        if not rescued.is_set():
+            before = world.snapshot().nodes["harbour-1"]
+            world.patch("Node", "harbour-1", NOT_READY)
+            wakeups.put(Change("Node", before, world.snapshot().nodes["harbour-1"]))
+            rescued.wait(60)
+        return pack_now(request)
+
+    class Writer:
+        def make(self, writes):
+            for write in writes:
+                world.patch(write.kind, write.key.name, write.body)
+                if done := {"Deployment": rescued, "Job": stop}.get(write.kind):
+                    written.append(write.kind)
+                    done.set()
+            return [Outcome(write) for write in writes]
+
+    solver = BackgroundSolver(lambda request, _: solve_now(request), 10.0, wakeups.put, telemetry)
+    packer = BackgroundPacker(wakeups.put, telemetry, slow_packing)
+    threading.Thread(target=solver.work, args=(True, stop), daemon=True).start()
+    threading.Thread(target=packer.work, args=(stop,), daemon=True).start()
+    wakeups.put(None)
+    ControlLoop(
+        wakeups, world.snapshot, world.settings, solver, Writer(), EventPoster(None), telemetry, packer.ask
+    ).run(stop)
+    assert written == ["Deployment", "Job"]
+    assert [each.pin.nodes for each in world.snapshot().jobs.values()] == [("ridge-1",)]

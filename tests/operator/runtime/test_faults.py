@@ -45,8 +45,8 @@ def loop_over(world, refuse=lambda write: None):
         Wakeups(), world.snapshot, world.settings, solver, writer, EventPoster(None), telemetry
     )
 
-    def one_pass():
-        loop._pass(world.snapshot(), list(world.snapshot().apps), pressing=False)
+    def one_pass(pressing=False):
+        loop._pass(world.snapshot(), list(world.snapshot().apps), pressing)
         return loop._queue.wait()
 
     return one_pass
@@ -107,6 +107,24 @@ def test_a_refusal_that_is_worded_anew_each_time_is_not_retried_at_once():
     assert one_pass() <= 0
     assert one_pass() > 1
     assert world.condition("Ready", "a").reason == "WriteRefused"
+
+
+def test_passes_do_not_repeat_a_refused_write_but_a_rescue_does():
+    world, refused = two_apps(), []
+
+    def refuse(write):
+        if write.kind in ("Deployment", "EdgeSite"):
+            refused.append(write.key.name)
+            return ApiError(403, "denied")
+        return None
+
+    one_pass = loop_over(world, refuse)
+    for _ in range(4):
+        one_pass()
+    assert refused == ["a", "b", "harbour"]
+    assert world.condition("Ready", "a").reason == "WriteRefused"
+    one_pass(pressing=True)
+    assert refused[3:] == ["a", "b"]
 
 
 def test_a_solver_that_raised_is_asked_again(monkeypatch):

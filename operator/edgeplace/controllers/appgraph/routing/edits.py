@@ -6,7 +6,7 @@ from typing import Any
 
 from edgeplace.api import API_VERSION
 from edgeplace.controllers.appgraph.routing.failover import OUTLIER_DETECTION
-from edgeplace.plan.writes import Write, guarded, merge_patch
+from edgeplace.plan.writes import Handover, Write, guarded, merge_patch
 from edgeplace.snapshot.base import Json, Key
 from edgeplace.snapshot.istio import ROUTING_ANNOTATION, IstioObject, RoutingRecord
 from edgeplace.snapshot.kinds import KINDS
@@ -83,6 +83,7 @@ def edit(
     kind: str, key: Key, live: IstioObject | None, spec: Json, record: RoutingRecord, app: AppGraph
 ) -> list[Write]:
     """The write, if any, that gives the object this spec and record."""
+    record = record.model_copy(update={"applied_by": live.applied_by(record) if live else None})
     notes = {ROUTING_ANNOTATION: record.model_dump_json(by_alias=True, exclude_none=True)}
     if live is None:
         metadata: Json = {
@@ -113,6 +114,6 @@ def undo(live: IstioObject) -> Write:
     if live.record and live.record.created:
         return Write("delete", live.kind, live.key, {"preconditions": guarded(live)})
     metadata = guarded(live, annotations={ROUTING_ANNOTATION: None})
-    return Write(
-        "patch", live.kind, live.key, {"metadata": metadata, "spec": merge_patch(live.spec, users_spec(live))}
-    )
+    body = {"metadata": metadata, "spec": merge_patch(live.spec, users_spec(live))}
+    appliers = live.applied_by(live.record) if live.record else None
+    return Write("patch", live.kind, live.key, body, handover=Handover(ROUTING_ANNOTATION, appliers or {}))
