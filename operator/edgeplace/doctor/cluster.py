@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from edgeplace.api.reasons import ConditionType, Reason
 from edgeplace.cluster.sites import site_problems
 from edgeplace.cluster.topology import Topology
+from edgeplace.cluster.view import ClusterView
 from edgeplace.doctor.findings import Finding, Level
+from edgeplace.scheduling.template_pins import pin_warnings
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.frequency import CapReport
 from edgeplace.snapshot.nodes import REGION, ZONE
@@ -95,3 +97,9 @@ def check_resources(snapshot: Snapshot, topology: Topology) -> Iterator[Finding]
         if fault := next(map(str, resource.problems), ready.message if ready and failing else None):
             remedy = f"kubectl describe {resource.kind.lower()} {resource.name} -n {resource.namespace}"
             yield Finding("Resources", "fail", f"{resource.kind} {resource.key}: {fault}", remedy)
+
+
+def check_pins(snapshot: Snapshot) -> Iterator[Finding]:
+    apps = ((app, app.status) for app in snapshot.apps.values())
+    for warning in pin_warnings(apps, ClusterView.of(snapshot)):
+        yield Finding("Pins", "warn", warning.message, warning.remedy)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from edgeplace.cluster.topology import Topology
-from edgeplace.doctor.cluster import check_agents, check_istio, check_nodes, check_resources
+from edgeplace.doctor.cluster import check_agents, check_istio, check_nodes, check_pins, check_resources
 from edgeplace.doctor.findings import Finding
 from edgeplace.doctor.installation import check_crds, check_operator, check_permissions
 from edgeplace.doctor.metrics import check_metrics
@@ -25,6 +25,8 @@ _KINDS = (
     "Node",
     "Pod",
     "Service",
+    "Deployment",
+    "StatefulSet",
     "DestinationRule",
     "VirtualService",
 )
@@ -50,6 +52,7 @@ def examine(api: Api, metrics: MetricsReader | None, account: Key | None, now: f
         yield from check_nodes(snapshot, topology)
         yield from check_agents(topology)
         yield from check_resources(snapshot, topology)
+    yield from check_pins(snapshot)
     if hidden.isdisjoint(("Pod", "DestinationRule", "VirtualService")):
         yield check_istio(snapshot)
     yield from check_metrics(snapshot, topology)

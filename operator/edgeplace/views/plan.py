@@ -13,6 +13,7 @@ from edgeplace.controllers.appgraph.status.capacity import describe
 from edgeplace.controllers.loop import Plan
 from edgeplace.explain.document import capacity_of, obstacle_to
 from edgeplace.explain.suggestions import suggestions
+from edgeplace.scheduling.template_pins import pin_warnings
 from edgeplace.snapshot.base import Json, Key
 from edgeplace.snapshot.kinds import KINDS
 from edgeplace.wording import plural
@@ -67,6 +68,8 @@ def plan_document(
     ]
     apps = [app for app in plan.apps if not app.problems and app.graph.deleted is None]
     jobs = [*(event for write in plan.batch.writes for event in write.events), *plan.batch.events]
+    cluster = next((app.decision.app.cluster for app in apps if app.decision), None)
+    warnings = pin_warnings(((app.graph, app.status) for app in apps), cluster) if cluster else []
     return {
         "apps": [
             _app_document(app, seconds[app.graph.key], fronts)
@@ -83,6 +86,14 @@ def plan_document(
             for e in jobs
         ],
         "patches": patches,
+        "warnings": [
+            {
+                "reason": warning.reason.value,
+                "workloads": [workload._asdict() for workload in warning.workloads],
+                "message": f"{warning.message}: {warning.remedy}",
+            }
+            for warning in warnings
+        ],
     }
 
 
@@ -148,6 +159,8 @@ def print_plan(plan: Plan, document: Json) -> None:
         console.print("There is nothing to write: Recommend mode changes nothing until it is set to Enforce.")
     else:
         console.print("There is nothing to write.")
+    for warning in document["warnings"]:
+        console.print(f"Warning: {warning['message']}", style="yellow", soft_wrap=True)
 
 
 def _print_app(console: Console, app: AppPlan, entry: Json) -> None:
