@@ -83,7 +83,7 @@ def test_jobs_that_their_user_suspends_stay_suspended(cluster, operator):
     jobs = [job("unpinned"), job("eager", suspend=False)]
     jobs[0]["spec"]["template"]["spec"]["containers"][0]["ports"] = [{"containerPort": 80, "hostPort": 80}]
     for manifest in jobs:
-        manifest["spec"]["template"]["metadata"]["annotations"] = {"sandbox.edgeplace.dev/cycles": "9000G"}
+        manifest["spec"]["template"]["metadata"]["annotations"] = {"sandbox.edgeplace.dev/run-time": "30m"}
     names = [manifest["metadata"]["name"] for manifest in jobs]
     operator()
     cluster.apply(three_nodes(), jobs)

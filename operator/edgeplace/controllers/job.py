@@ -47,7 +47,7 @@ def reconcile(
 ) -> BatchPlan:
     jobs = [job for job in cluster.snapshot.jobs.values() if _is_unmarked(job, settings)]
     # Kubernetes 1.36 clears a Job's start time when it is suspended, so only a mark tells that it has run.
-    writes = [_marking(job) for job in jobs if not job.suspended]
+    writes = [_marking(job) for job in jobs if job.uid and not job.suspended]
     waiting = [job for job in jobs if job.suspended and not job.has_run]
     if not waiting:
         return BatchPlan(tuple(writes))

@@ -74,9 +74,13 @@ def test_a_job_that_cannot_be_modelled_is_released_with_no_pin():
 
 def test_a_job_that_was_created_running_stays_suspended_when_its_user_says_so():
     world = World(node("a-1"), job("eager", suspend=False))
+    world.patch("Job", "eager", {"metadata": {"uid": "one"}})
     world.step()
     world.patch("Job", "eager", {"spec": {"suspend": True}})
     assert world.step() == []
+    world.patch("Job", "eager", {"metadata": {"uid": "a copy"}})
+    world.step()
+    assert released(world) == {"eager": ["a-1"]}
 
 
 @pytest.mark.parametrize(
