@@ -6,6 +6,7 @@ import numpy as np
 
 from edgeplace.plan.solving import Answer, Request
 from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.readings import within_noise
 from edgeplace_solvers.placement.cost import evaluate
 from edgeplace_solvers.placement.fit import violations
 from edgeplace_solvers.placement.problem import Placement
@@ -19,7 +20,8 @@ _SLOWER, _MUCH_SLOWER = 1.05, 1.25
 class _Entry:
     """It keeps no problem, which would keep a whole network alive for each app."""
 
-    def __init__(self, request: Request, answer: Answer) -> None:
+    def __init__(self, request: Request, answer: Answer, counted: bool) -> None:
+        self.demand, self.rates, self.counted = request.demand, request.rates, counted
         self.layout, self.own_figures, self.costs = request.layout, request.own_figures, request.costs
         self.allowed, self.room = request.allowed, request.room
         self.idle, self.idle_links = request.idle, request.idle_links
@@ -38,12 +40,23 @@ class _Entry:
         # Figures may drift while the solver works. An answer is good once regardless, or none might ever be.
         if self.used and not (self.costs == request.costs and covers(self.room, request.room).all()):
             return False
+        if self.used and not self.has_demand_of(request):
+            return False
         if placement is None:
             return True
         if violations(request.problem, placement.assignment) or (self.used and self._has_freed(request)):
             return False
+        latency = _latency(request, placement)
+        if self.used and self.demand != request.demand and latency * _SLOWER < self.latency:
+            return False  # Where queues are long, even a small fall in demand may call for another plan.
         # Another app may have taken the same idle node while the solver worked.
-        return _latency(request, placement) <= self.latency * (_SLOWER if self.used else _MUCH_SLOWER)
+        return latency <= self.latency * (_SLOWER if self.used else _MUCH_SLOWER)
+
+    def has_demand_of(self, request: Request) -> bool:
+        if self.demand == request.demand:
+            return True
+        planned = self.answer.placement is not None
+        return self.counted and planned and all(map(within_noise, self.rates, request.rates))
 
     def _has_freed(self, request: Request) -> bool:
         links = (request.idle_links.get(link, 1.0) > idle * _FREED for link, idle in self.idle_links.items())
@@ -55,11 +68,13 @@ def _latency(request: Request, placement: Placement) -> float:
 
 
 class SolutionCache:
-    def __init__(self) -> None:
+    def __init__(self, counted: bool = False) -> None:
+        """With `counted`, rates come from counting real requests, and their noise is no reason to solve."""
+        self._counted = counted
         self._entries: dict[tuple[Key, str], _Entry] = {}
 
     def remember(self, request: Request, answer: Answer) -> None:
-        self._entries[request.app, request.purpose] = _Entry(request, answer)
+        self._entries[request.app, request.purpose] = _Entry(request, answer, self._counted)
 
     def recall(self, request: Request) -> Answer | None:
         entry = self._entries.get((request.app, request.purpose))
@@ -76,7 +91,8 @@ class SolutionCache:
         entry = self._entries.get((request.app, request.purpose))
         if entry is None or entry.hurried:
             return False
-        return entry.answer.placement is not None and entry.own_figures == request.own_figures
+        same = entry.own_figures == request.own_figures and entry.has_demand_of(request)
+        return same and entry.answer.placement is not None
 
     def keep_only(self, apps: Collection[Key]) -> None:
         self._entries = {key: entry for key, entry in list(self._entries.items()) if key[0] in apps}

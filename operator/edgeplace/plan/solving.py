@@ -66,21 +66,30 @@ class Request:
 
     @cached_property
     def own_figures(self) -> bytes:
-        """Equal where the app, its demand and the network are much the same, whatever the nodes are."""
+        """Equal where the app and the network are much the same, whatever the nodes and the demand are."""
         problem, network = self.problem, self.problem.network
         figures = _coarse(
             *(network.latency, network.seconds_per_byte, network.joules_per_byte),
             [(service.cycles, service.cpu_limit, service.other_work) for service in problem.services],
             [(flow.size, flow.response_size) for flow in problem.flows],
-            [problem.energy_price, *(source.rate for source in problem.sources)],
+            [problem.energy_price],
         )
         return _digest(
             self._structure, figures.tobytes(), *(service.requests.tobytes() for service in problem.services)
         )
 
     @cached_property
+    def rates(self) -> tuple[float, ...]:
+        return tuple(source.rate for source in self.problem.sources)
+
+    @cached_property
+    def demand(self) -> bytes:
+        """Equal where the `rates` are much the same."""
+        return _coarse(self.rates).tobytes()
+
+    @cached_property
     def costs(self) -> bytes:
-        """Equal where every plan costs much the same."""
+        """Equal where, at the same demand, every plan costs much the same."""
         nodes = self.problem.nodes
         hardware = _coarse(nodes.frequency, nodes.core_power, nodes.sharing_overhead)
         avoided = (b"" if each.avoided is None else each.avoided.tobytes() for each in self.problem.services)
@@ -109,7 +118,8 @@ class Request:
     def fingerprint(self) -> bytes:
         """Equal where the two are, for all that a plan could show, the same request."""
         idle = _coarse(self.idle, list(self.idle_links.values())).tobytes()
-        return _digest(self.shape, self.costs, self.room.tobytes(), idle, repr(list(self.idle_links)))
+        links = repr(list(self.idle_links))
+        return _digest(self.shape, self.costs, self.demand, self.room.tobytes(), idle, links)
 
     @cached_property
     def _structure(self) -> str:

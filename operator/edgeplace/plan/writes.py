@@ -77,7 +77,7 @@ def status_writes(
     resource: Resource[Any, Any], status: Status, drift: float = _DRIFT, news: Sequence[Event] = ()
 ) -> list[Write]:
     """Nothing if only figures have changed, and by less than `drift`: a steady cluster gets no writes."""
-    if _alike(resource.status, status, drift) and not resource.unreadable_status:
+    if alike(resource.status, status, drift) and not resource.unreadable_status:
         return []
     if not (patch := merge_patch(resource.raw_status, status.to_json())):
         return []
@@ -105,15 +105,16 @@ def status_writes(
     return [Write("status", resource.kind, resource.key, guard | {"status": patch}, tuple(events))]
 
 
-def _alike(one: Any, other: Any, drift: float) -> bool:
+def alike(one: Any, other: Any, drift: float) -> bool:
+    """Whether two statuses are equal but for figures, and those differ by at most this share."""
     if one == other:
         return True
     if isinstance(one, BaseModel) and isinstance(other, BaseModel):
         one, other = dict(one), dict(other)
     if isinstance(one, dict) and isinstance(other, dict):
         return one.keys() == other.keys() and all(
-            _alike(value, other[key], 0 if key in _TIMES else drift) for key, value in one.items()
+            alike(value, other[key], 0 if key in _TIMES else drift) for key, value in one.items()
         )
     if isinstance(one, tuple) and isinstance(other, tuple):
-        return len(one) == len(other) and all(_alike(a, b, drift) for a, b in zip(one, other, strict=True))
+        return len(one) == len(other) and all(alike(a, b, drift) for a, b in zip(one, other, strict=True))
     return isinstance(one, float) and isinstance(other, float) and math.isclose(one, other, rel_tol=drift)

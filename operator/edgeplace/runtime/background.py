@@ -40,7 +40,7 @@ class BackgroundSolver:
         """`solve` takes a request and its time limit."""
         self._solve, self._time_limit = solve, time_limit
         self._on_answer, self._telemetry = on_answer, telemetry
-        self._solutions = SolutionCache()
+        self._solutions = SolutionCache(counted=True)
         self._changed = threading.Condition()
         self._queue: dict[tuple[Key, str], Request] = {}
         self._running: dict[tuple[Key, str, bool], float] = {}

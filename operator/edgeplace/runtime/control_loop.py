@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from edgeplace.api.reasons import EventReason
 from edgeplace.cluster.topology import Topology
+from edgeplace.controllers.appgraph.requeue import TURN
 from edgeplace.controllers.loop import Plan, Usages, decide
 from edgeplace.observe.cache import Change
 from edgeplace.plan.packing import Packer, pack_now
@@ -20,6 +21,7 @@ from edgeplace.runtime.background import Answered, BackgroundSolver
 from edgeplace.runtime.packer import Packed
 from edgeplace.runtime.relevance import affected_by, affected_by_readings
 from edgeplace.runtime.retries import REFUSAL, Backoff, Retries, backoff_for
+from edgeplace.runtime.surges import Surges
 from edgeplace.runtime.wakeups import Wakeup, Wakeups, WebhookNews
 from edgeplace.runtime.workqueue import WorkQueue
 from edgeplace.runtime.writer import Outcome, Writer
@@ -40,8 +42,8 @@ _MOVES = (
 )
 _IMPROVEMENTS_GATHER = 0.05
 """Seconds for each app. In a large cluster a pass costs as much as a solve, so improvements share one."""
-_BYSTANDERS_A_SECOND = 1.0
-"""In a large cluster some reading always changes. The apps that it does not touch take turns."""
+_CHANGES_GATHER = 0.0005
+"""Seconds for each node. Every pass first surveys the cluster, so a large one has fewer and fuller passes."""
 _FAULT = Backoff(15.0, 300.0)
 
 
@@ -76,12 +78,15 @@ class ControlLoop:
         self._outage_reported = False
         self._readings: Readings | None = None
         self._topology: Topology | None = None
+        self._surges = Surges()
         self.heartbeat = time.monotonic()
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
             self._beat()
-            wakeups = self._wakeups.take(min(max(self._queue.wait(), 0), 1.0))
+            wait = min(max(self._queue.wait(), 0), 1.0)
+            nodes = len(self._topology.nodes) if self._topology else 0
+            wakeups = self._wakeups.take(wait, gather=min(nodes * _CHANGES_GATHER, wait))
             if not (wakeups or self._queue.wait() <= 0) or stop.is_set():
                 continue
             if (snapshot := self._observe()) is None:
@@ -140,11 +145,12 @@ class ControlLoop:
 
     def _schedule_readings(self, before: Readings, snapshot: Snapshot) -> None:
         self._topology = Topology.of(snapshot, self._topology)
-        affected = affected_by_readings(before, snapshot, self._topology)
+        surging = self._surges.apps(snapshot, self._topology)
+        affected = affected_by_readings(before, snapshot, self._topology, surging)
         for key in affected.directly | affected.perhaps:
             app = snapshot.apps[key]
             interval = 0 if app.problems else app.spec.routing.interval
-            turn = 0 if key in affected.directly else len(affected.perhaps) / _BYSTANDERS_A_SECOND
+            turn = 0 if key in affected.directly else len(affected.perhaps) * TURN
             self._queue.at_most_every(key, max(interval, turn))
         self._queue.enqueue_cluster()
 

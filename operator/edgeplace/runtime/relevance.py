@@ -1,13 +1,14 @@
 """Which apps a change can matter to, so that the others are left alone."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TypeGuard, TypeVar
 
 from edgeplace.api.reasons import ConditionType, Reason
 from edgeplace.cluster.topology import Topology
 from edgeplace.observe.cache import Change
+from edgeplace.plan.writes import alike
 from edgeplace.snapshot.base import Key, Record
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.nodes import Node
@@ -77,8 +78,10 @@ def affected_by(changes: Iterable[Change], snapshot: Snapshot) -> Affected:
     return found
 
 
-def affected_by_readings(before: Readings, snapshot: Snapshot, topology: Topology) -> Affected:
-    """By the step from `before` to the snapshot's readings."""
+def affected_by_readings(
+    before: Readings, snapshot: Snapshot, topology: Topology, surging: Collection[Key]
+) -> Affected:
+    """By the step from `before` to the snapshot's readings. The `surging` apps' demand has really changed."""
     after = snapshot.readings
     if before.failure != after.failure:
         return Affected(directly=set(snapshot.apps))
@@ -89,15 +92,31 @@ def affected_by_readings(before: Readings, snapshot: Snapshot, topology: Topolog
     found = Affected()
     if sites or _figures(before) != _figures(after):
         found.perhaps.update(snapshot.apps)
+    found.perhaps.update(key for key in snapshot.apps if key.namespace in namespaces)
+    streaming = {key.namespace for key in _changed(before.streams, after.streams)}
     for key, app in snapshot.apps.items():
-        nearby = sites & topology.sites_of(topology.indices(_nodes_of(app)))
-        if nearby or key.namespace in namespaces or (found.perhaps and _stuck(app)):
+        nearby = sites and sites & topology.sites_of(topology.indices(_nodes_of(app)))
+        # Bytes are not counted one by one, so there is no telling their noise.
+        follows = key in surging or key.namespace in streaming or app.status.weights
+        if nearby or (key in found.perhaps and _stuck(app)) or (key.namespace in namespaces and follows):
             found.directly.add(key)
     return found
 
 
 def loses_node(change: Change) -> bool:
     return _usable(change.before) and not _usable(change.after)
+
+
+def only_restates_figures(change: Change) -> bool:
+    """Whether it is a status whose figures alone have changed. Deciding again would find the same."""
+    before, after = change.before, change.after
+    if not (isinstance(before, AppGraph) and isinstance(after, AppGraph)):
+        return False
+    return _intent(before) == _intent(after) and alike(before.status, after.status, drift=1.0)
+
+
+def _intent(app: AppGraph) -> object:
+    return app.uid, app.generation, app.annotations, app.finalizers, app.deleted
 
 
 def _changed(before: Mapping[Subject, object], after: Mapping[Subject, object]) -> set[Subject]:
@@ -109,7 +128,7 @@ def _traffic(readings: Readings) -> tuple[Mapping[Key, object], ...]:
 
 
 def _figures(readings: Readings) -> object:
-    """They only bear on a better plan, or on an app with traffic, which is decided every interval anyway."""
+    """They only bear on a better plan, or on an app with weights, which is decided every interval anyway."""
     busy = {node: round(share, 1) for node, share in readings.busy.items()}
     used = {pod: tenths for pod, cores in readings.pod_cpu.items() if (tenths := round(cores, 1))}
     return busy, used, readings.frequency, readings.power, readings.package_floor, readings.round_trips

@@ -8,7 +8,7 @@ from edgeplace.observe.cache import Change
 from edgeplace.plan.solving import Priority
 from edgeplace.runtime.background import Answered
 from edgeplace.runtime.packer import Packed
-from edgeplace.runtime.relevance import loses_node
+from edgeplace.runtime.relevance import loses_node, only_restates_figures
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Readings
 
@@ -35,17 +35,20 @@ class Wakeups:
         """Whether it holds a lost node or a rescue, for which routine writes should stand aside."""
 
     def put(self, wakeup: Wakeup) -> None:
+        if isinstance(wakeup, Change) and only_restates_figures(wakeup):
+            return
         rescue = isinstance(wakeup, Answered) and wakeup.priority is Priority.URGENT
         with self._arrived:
             self._wakeups.append(wakeup)
             self.urgent |= rescue or (isinstance(wakeup, Change) and loses_node(wakeup))
             self._arrived.notify()
 
-    def take(self, timeout: float) -> list[Wakeup]:
-        """All that it holds, once it holds anything."""
+    def take(self, timeout: float, gather: float = 0.0) -> list[Wakeup]:
+        """All that it holds, once it holds anything. It waits `gather` seconds more, if none is urgent."""
         with self._arrived:
             if not self._arrived.wait_for(lambda: self._wakeups, timeout):
                 return []
+            self._arrived.wait_for(lambda: self.urgent, gather)
         time.sleep(_GATHER)
         with self._arrived:
             wakeups, self._wakeups, self.urgent = self._wakeups, [], False

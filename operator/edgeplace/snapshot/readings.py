@@ -10,6 +10,13 @@ from edgeplace_solvers.online.forecast import History
 DEFAULT_WINDOW = 60.0
 BUSY_ENOUGH = 0.2
 """A node's draw tells what a busy core adds only once this much more of its CPU is in use."""
+_DEVIATIONS = 3.5
+"""Chance alone sets two counts further apart than this about once in 2,000 times."""
+
+
+def within_noise(rate: float, other: float, window: float = DEFAULT_WINDOW) -> bool:
+    """Whether one steady demand could be measured at both rates, since requests arrive at random."""
+    return (rate - other) ** 2 <= _DEVIATIONS**2 * (rate + other) / window
 
 
 @dataclass(frozen=True)

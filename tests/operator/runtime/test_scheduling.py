@@ -12,6 +12,7 @@ from edgeplace.plan.solving import Priority, solve_now
 from edgeplace.report.metrics import Telemetry
 from edgeplace.runtime.background import BackgroundSolver
 from edgeplace.runtime.relevance import affected_by, affected_by_readings
+from edgeplace.runtime.surges import Surges
 from edgeplace.runtime.workqueue import WorkQueue
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Reading, Readings
@@ -154,19 +155,21 @@ def test_an_urgent_request_is_hurried_and_asked_again_at_leisure():
         (Readings(frequency={"harbour-1": Reading(1e9)}), [], True),
         (Readings(round_trips={("harbour-1", "ridge-1"): Reading(0.1)}), [], True),
         (Readings(busy={"harbour-1": 0.5}), [], True),
-        (traffic("web", {"harbour-1": 5}), ["app", "other"], False),
+        (traffic("web", {"harbour-1": 5}), ["app"], True),
+        (traffic("another-name", {"harbour-1": 5}), ["app", "other"], True),
         (Readings(pod_cpu={Key("default", "web-0"): 0.5}), [], True),
         (Readings(pod_cpu={Key("default", "web-0"): 0.004}), [], False),
-        (Readings(ingress=traffic("web", {"harbour-1": 5}).calls), ["app", "other"], False),
+        (Readings(ingress=traffic("web", {"harbour-1": 5}).calls), ["app"], True),
         (Readings(failure="no answer"), ["app", "other"], False),
         (Readings(), [], False),
     ],
 )
-def test_a_reading_touches_only_the_apps_on_its_battery_or_in_its_namespace(after, touched, bystanders):
+def test_a_reading_touches_only_the_apps_on_its_battery_or_with_its_requests(after, touched, bystanders):
     world = two_apps()
     world.readings = after
     snapshot = world.snapshot()
-    affected = affected_by_readings(Readings(), snapshot, Topology(snapshot))
+    topology = Topology(snapshot)
+    affected = affected_by_readings(Readings(), snapshot, topology, Surges().apps(snapshot, topology))
     assert sorted(key.name for key in affected.directly) == touched
     assert affected.perhaps == (set(snapshot.apps) if bystanders else set())
 

@@ -9,6 +9,8 @@ IDLE = 300.0
 REFUSED = 15.0
 BUSY = 5.0
 SETTLING = 1.0
+TURN = 1.0
+"""Seconds for each app. In a large cluster some reading always changes, so apps with no news take turns."""
 
 
 def requeue_after(app: App, choice: Choice, status: AppGraphStatus, priced: bool, settling: bool) -> float:
@@ -17,8 +19,11 @@ def requeue_after(app: App, choice: Choice, status: AppGraphStatus, priced: bool
     # With no traffic, weights only change with pods or readings, and those wake the app themselves.
     steering = status.weights and any(source.rate_from == "Measured" for source in status.sources)
     on_battery = status.online is not None and app.readings.enabled
-    if steering or on_battery or priced or status.observed_latency is not None:
-        waits.append(max(app.graph.spec.routing.interval, 1.0))
+    interval, timed = max(app.graph.spec.routing.interval, 1.0), status.observed_latency is not None
+    if steering or on_battery or priced or (timed and status.trial):
+        waits.append(interval)
+    elif timed:
+        waits.append(max(interval, TURN * len(app.cluster.snapshot.apps)))
     placed = status.condition(ConditionType.PLACED)
     recovering = any(c.unschedulable or (c.backing_off and not c.ready_on) for c in app.components)
     if recovering or (placed and placed.reason in (Reason.MOVING, Reason.UNSCHEDULABLE)):
