@@ -8,7 +8,7 @@ export PATH := $(BIN):$(CURDIR)/.tools/bin:$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: help install demo test test-fast test-image lint format generate simulate bench bench-sandbox kind-demo clean
+.PHONY: help install demo test test-fast test-image test-istio lint format generate simulate bench bench-sandbox kind-demo clean
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -37,6 +37,10 @@ test-fast: .venv/.synced ## Run the tests that need only Python and take seconds
 
 test-image: .venv/.synced ## Build the image and run it on the sandbox; needs root, buildah and debootstrap
 	$(BIN)/pytest -q -m image tests/cluster/test_image.py
+
+test-istio: .venv/.synced ## Run the routing tests on a real istiod; RECORD=1 rewrites its records
+	$(BIN)/edgeplace sandbox build --real-istiod
+	EDGEPLACE_RECORD_ISTIOD=$(RECORD) $(BIN)/pytest -q -m istio tests/istio
 
 lint: .venv/.synced ## Check style, types, layers, and that generated files are current
 	$(BIN)/ruff check

@@ -18,7 +18,6 @@ _numbers = itertools.count(1)
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "refusals: the test expects istiod to refuse something")
-    config.addinivalue_line("markers", "stand_in: the test needs what only the istiod stand-in does")
 
 
 @pytest.hookimpl(tryfirst=True)

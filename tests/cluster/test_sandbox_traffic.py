@@ -116,7 +116,6 @@ def test_each_of_a_sites_proxies_learns_of_a_dead_pod_for_itself(cluster, web):
     assert len(cluster.query(by_proxy)) == 3
 
 
-@pytest.mark.stand_in
 def test_a_caller_with_no_proxy_ignores_the_weights_and_a_waypoint_reports_alone(cluster, web):
     def reporters():
         series = cluster.query("sum by (reporter, source_workload) (istio_requests_total)")

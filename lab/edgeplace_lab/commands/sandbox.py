@@ -45,23 +45,27 @@ def demo() -> None:
 
 @command.command()
 @click.option("--helm", is_flag=True, help="Also compile Helm, and print its path.")
-def build(helm: bool) -> None:
+@click.option("--real-istiod", is_flag=True, help="Also compile istiod, and print its path.")
+def build(helm: bool, real_istiod: bool) -> None:
     """Fetch and compile the programs, and start nothing."""
     from edgeplace_lab.sandbox import programs
 
     programs.build()
     if helm:
         click.echo(programs.helm())
+    if real_istiod:
+        click.echo(programs.istiod())
 
 
 @command.command()
 @click.option("--empty", is_flag=True, help="Add no example nodes.")
+@click.option("--real-istiod", is_flag=True, help="Run the real istiod in place of the stand-in.")
 @_directory
-def up(empty: bool, directory: Path | None) -> None:
+def up(empty: bool, real_istiod: bool, directory: Path | None) -> None:
     """Start the sandbox, and return once it is ready. It starts no operator."""
     from edgeplace_lab.sandbox import Sandbox
 
-    _print_status(Sandbox.start(directory, empty=empty, detach=True).status())
+    _print_status(Sandbox.start(directory, empty=empty, detach=True, real_istiod=real_istiod).status())
 
 
 @command.command()

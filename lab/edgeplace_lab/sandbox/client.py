@@ -52,9 +52,18 @@ class Sandbox:
             self.kubeconfig = self._write_kubeconfig(namespace, endpoints.token, namespace)
 
     @classmethod
-    def start(cls, directory: Path | None = None, *, empty: bool = False, detach: bool = False) -> Self:
+    def start(
+        cls,
+        directory: Path | None = None,
+        *,
+        empty: bool = False,
+        detach: bool = False,
+        real_istiod: bool = False,
+    ) -> Self:
         """Start a sandbox, or repair the one there. Unless detached, a new one ends with this process."""
-        started = lifecycle.start(Folder(directory), example=not empty, detach=detach)
+        started = lifecycle.start(
+            Folder(directory), example=not empty, detach=detach, real_istiod=real_istiod
+        )
         sandbox = cls(directory)
         if not started:
             sandbox.start_api_server()

@@ -19,13 +19,13 @@ _STOP_SECONDS = 20
 _POLL_SECONDS = 0.1
 
 
-def start(folder: Folder, *, example: bool, detach: bool) -> bool:
+def start(folder: Folder, *, example: bool, detach: bool, real_istiod: bool = False) -> bool:
     """Return once a sandbox is ready in the folder: True if this call started it."""
     if folder.endpoints():
         return False
     orders = {
         "folder": str(folder.path),
-        "commands": programs.build(),
+        "commands": programs.build() | ({"istiod": [str(programs.istiod())]} if real_istiod else {}),
         "istio_crds": str(programs.istio_crds()),
         "example": example,
     }

@@ -1,3 +1,5 @@
+"""What the istiod stand-in does beyond the cases that test_istio_records.py compares with the real one."""
+
 import pytest
 
 from edgeplace.snapshot.nodes import REGION
@@ -7,14 +9,6 @@ from edgeplace_lab.sandbox.manifest import key_of
 from tests.support import manifests as m
 
 NODES = [m.node("harbour-1"), m.node("harbour-2"), m.node("ridge-1"), m.node("cloud-1", region="central")]
-
-
-def locality_setting(**setting):
-    return {"loadBalancer": {"localityLbSetting": setting}}
-
-
-def spread(to, origin="north/harbour/*"):
-    return locality_setting(distribute=[{"from": origin, "to": to}])
 
 
 def rule(policy, namespace="shop", host="web.shop.svc.cluster.local", **spec):
@@ -46,47 +40,6 @@ def by_site(attribute, *rules, **options):
     return {group.locality.zone: getattr(group, attribute) for group in upstream.groups}
 
 
-EVERY_POD = {"harbour": 2, "ridge": 1, "cloud": 1}
-TO_CLOUD, TO_RIDGE = spread({"central/*": 100}), spread({"north/ridge/*": 100})
-
-
-@pytest.mark.parametrize(
-    ("rules", "caller", "weights"),
-    [
-        ([], "shop", EVERY_POD),
-        ([rule(spread({"north/*": 90, "central/*": 10}))], "shop", {"harbour": 60, "ridge": 30, "cloud": 10}),
-        ([rule(spread({"central/*": 100}, origin="north/ridge/*"))], "shop", EVERY_POD),
-        ([rule(TO_CLOUD), rule(TO_RIDGE)], "shop", {"cloud": 100}),
-        ([rule(TO_CLOUD), rule(TO_RIDGE, "front")], "front", {"ridge": 100}),
-        ([rule(TO_CLOUD), rule(TO_RIDGE, "front")], "istio-system", {"cloud": 100}),
-        ([rule(TO_CLOUD, host="*.local"), rule(TO_RIDGE)], "shop", {"ridge": 100}),
-        ([rule(TO_CLOUD, "istio-system", "*.local")], "shop", {"cloud": 100}),
-        ([rule(TO_CLOUD, exportTo=["."])], "front", EVERY_POD),
-        ([rule(TO_CLOUD | {"portLevelSettings": [{"port": {"number": 80}}]})], "shop", EVERY_POD),
-    ],
-    ids=[
-        "no rule",
-        "a region's share is split by pods",
-        "an unlisted origin",
-        "only the first policy survives",
-        "the caller's namespace shadows",
-        "another namespace does not",
-        "the exact host beats a wildcard",
-        "the root namespace comes last",
-        "a private rule",
-        "a port's policy masks",
-    ],
-)
-def test_weights(rules, caller, weights):
-    assert by_site("weight", *rules, caller=caller) == weights
-
-
-def test_outlier_detection_alone_keeps_traffic_near():
-    outliers = {"outlierDetection": {}}
-    assert by_site("priority", rule(outliers)) == {"harbour": 0, "ridge": 1, "cloud": 2}
-    assert set(by_site("priority", rule(outliers | locality_setting(enabled=False))).values()) == {0}
-
-
 def test_a_pod_off_loopback_is_never_an_endpoint():
     assert by_site("weight", pods=[pod("ridge-1"), pod("cloud-1", "192.0.2.1")]) == {"ridge": 1}
 
@@ -108,3 +61,28 @@ def test_a_proxy_has_the_same_upstreams_whichever_subset_its_route_names():
     assert [name.split("|")[1] for name in unrouted.upstreams] == ["", "a", "b"]
     assert to_a.upstreams == unrouted.upstreams
     assert to_a.weights != unrouted.weights
+
+
+def pool(limit):
+    return {"http": {"http2MaxRequests": limit}}
+
+
+@pytest.mark.parametrize(
+    ("sidecars", "limit"),
+    [
+        ([], 9),
+        ([{"inboundConnectionPool": pool(3)}], 3),
+        ([{"inboundConnectionPool": pool(3), "workloadSelector": {"labels": {"app": "db"}}}], 9),
+        ([{"inboundConnectionPool": pool(3)}, {"workloadSelector": {"labels": {"app": "web"}}}], 9),
+    ],
+    ids=["a rule's pool", "a Sidecar's replaces it", "not another's", "one that selects the pod comes first"],
+)
+def test_a_pods_limit_on_requests(sidecars, limit):
+    registry = Registry(
+        nodes={key_of(node): node for node in NODES},
+        pods={},
+        services={},
+        rules=[rule({"connectionPool": pool(9)})],
+        sidecars=[{"metadata": {"namespace": "shop"}, "spec": spec} for spec in sidecars],
+    )
+    assert registry.inbound_limit(pod("ridge-1"), m.service("web", "shop")) == limit

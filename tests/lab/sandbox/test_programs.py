@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from edgeplace.errors import UnavailableError
+from edgeplace.errors import InputError, UnavailableError
 from edgeplace_lab.sandbox import programs
 from edgeplace_lab.sandbox.processes import ProcessIdentity
 from edgeplace_lab.sandbox.programs.cache import cached, run_step
@@ -46,6 +46,15 @@ def test_a_cache_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "edgeplace").write_text("a file in the way")
     with pytest.raises(UnavailableError, match="Set XDG_CACHE_HOME"):
         cached("tool", [], pytest.fail)
+
+
+def test_a_named_istiod_is_used_with_no_compile_and_a_wrong_name_is_told(monkeypatch, tmp_path):
+    release = tmp_path / "pilot-discovery"
+    monkeypatch.setenv("EDGEPLACE_SANDBOX_ISTIOD", str(release))
+    with pytest.raises(InputError, match="is not an executable file"):
+        programs.istiod()
+    release.touch(mode=0o755)
+    assert programs.istiod() == release
 
 
 @pytest.mark.slow

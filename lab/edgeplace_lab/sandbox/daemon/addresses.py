@@ -12,7 +12,9 @@ from ipaddress import IPv4Address
 from edgeplace.errors import UnavailableError
 
 LOCALHOST = "127.0.0.1"
+ISTIOD_XDS, ISTIOD_HTTP, ISTIOD_MONITORING = "127.8.0.1", "127.8.0.2", "127.8.0.3"
 PROXIES = IPv4Address("127.16.0.1")
+ADMINS = IPv4Address("127.24.0.1")
 NODES = IPv4Address("127.32.0.1")
 SERVICE_RANGE = "127.96.0.0/16"
 PODS = IPv4Address("127.128.0.1")

@@ -12,6 +12,7 @@ from edgeplace_lab.sandbox.daemon.api import Api
 from edgeplace_lab.sandbox.daemon.contents import Contents
 from edgeplace_lab.sandbox.daemon.control_plane import SCHEDULER, ControlPlane
 from edgeplace_lab.sandbox.daemon.etcd import Etcd
+from edgeplace_lab.sandbox.daemon.mesh.real import ISTIOD, RealIstiod
 from edgeplace_lab.sandbox.daemon.mesh.stand_in import StandIn
 from edgeplace_lab.sandbox.daemon.mesh.webhook import Webhook
 from edgeplace_lab.sandbox.daemon.node_keeper import NodeKeeper
@@ -44,7 +45,11 @@ class Cluster:
         self.servers = PodServers(self.world, http, self.requests, ports.control)
         self.node_keeper = NodeKeeper(api, self.world)
         self.pod_keeper = PodKeeper(api, self.world, self.servers)
-        self.mesh = StandIn(supervisor, api, self.world, self.servers)
+        self.mesh = (
+            RealIstiod(supervisor, api, self.world, self.servers, etcd)
+            if supervisor.can_start(ISTIOD)
+            else StandIn(supervisor, api, self.world, self.servers)
+        )
         self.webhook = Webhook(api, self.mesh, supervisor.folder.certificate)
         self.busy = asyncio.Lock()
         """Held while programs start or stop."""
@@ -54,6 +59,8 @@ class Cluster:
             await self.control_plane.start_api_server()
             # Before the controllers, or the garbage collector would take half a minute to notice the kinds.
             await self.contents.install_definitions()
+            if isinstance(self.mesh, RealIstiod):
+                await self.mesh.start()
             await self.webhook.start()
             await self.control_plane.start_controllers()
             await self.control_plane.wait_for_controllers()
@@ -100,6 +107,7 @@ class Actions:
             "processes": {"sandbox": os.getpid(), **self._cluster.supervisor.pids()},
             "sites": sites,
             "stoppedNodes": sorted(self._world.stopped),
+            "istiod": self._cluster.mesh.status(),
             "faults": self._world.faults,
             "pods": len(self._world.pods.items),
             "refusals": self._cluster.webhook.refusals,

@@ -1,4 +1,4 @@
-"""The real etcd, and the two things that the sandbox does to it behind the API server's back."""
+"""The real etcd, and the few things that the sandbox does to it behind the API server's back."""
 
 import asyncio
 import base64
@@ -38,6 +38,9 @@ class Etcd:
             "range", key=_encoded("/registry/"), range_end=_encoded("/registry0"), keys_only=True
         )
         return {base64.b64decode(entry["key"]).decode(): entry["mod_revision"] for entry in found["kvs"]}
+
+    async def put(self, key: str, value: str) -> None:
+        await self._call("put", key=_encoded(key), value=_encoded(value))
 
     async def delete(self, keys: Iterable[str]) -> None:
         """One revision each. A watch that resumed within a shared revision would miss the rest of it."""

@@ -2,7 +2,8 @@
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable, Callable, Sequence
+import os
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 
 import aiohttp
 
@@ -21,6 +22,9 @@ class Supervisor:
         self._lock = lock
         self._children: dict[str, asyncio.subprocess.Process] = {}
 
+    def can_start(self, program: str) -> bool:
+        return program in self._commands
+
     def running(self, name: str) -> bool:
         return name in self._children and self._children[name].returncode is None
 
@@ -28,7 +32,13 @@ class Supervisor:
         return {name: child.pid if self.running(name) else None for name, child in self._children.items()}
 
     async def start(
-        self, name: str, arguments: Sequence[str], *, program: str | None = None, read_output: bool = False
+        self,
+        name: str,
+        arguments: Sequence[str],
+        *,
+        program: str | None = None,
+        read_output: bool = False,
+        environment: Mapping[str, str] | None = None,
     ) -> asyncio.subprocess.Process:
         """Start a child, unless one of this name is running."""
         if not self.running(name):
@@ -36,6 +46,7 @@ class Supervisor:
                 self._children[name] = await asyncio.create_subprocess_exec(
                     *self._commands[program or name],
                     *arguments,
+                    env={**os.environ, **(environment or {})},
                     stdin=asyncio.subprocess.DEVNULL,
                     stdout=asyncio.subprocess.PIPE if read_output else log,
                     stderr=log,

@@ -1,4 +1,4 @@
-"""What comes from Go modules: the control plane, Helm and Istio's CRDs."""
+"""What comes from Go modules: the control plane, Helm, istiod and CRDs."""
 
 import json
 import re
@@ -18,6 +18,8 @@ _GO_ENVIRONMENT = {"CGO_ENABLED": "0", "GOTOOLCHAIN": "local", "GOWORK": "off"}
 _BUILD_FLAGS = ("-trimpath", "-buildvcs=false", "-gcflags=all=-l -dwarf=false")
 _ISTIO_MODULE = "istio.io/api@v1.31.4"
 _ISTIO_CHECKSUM = "h1:AcnncYrlDj1PJkym7h88Gggkef4MAra8QpGaXRMsr+E="
+_GATEWAY_API_MODULE = "sigs.k8s.io/gateway-api@v1.6.0"
+_GATEWAY_API_CHECKSUM = "h1:735YBRj5NXFrOGX0GoSjwzUIzbz8kiEOfADsqHFmHgE="
 
 
 def control_plane_binary() -> Path:
@@ -41,18 +43,40 @@ def helm() -> Path:
     )
 
 
+def istiod_binary() -> Path:
+    try:
+        return _compiled(
+            "istiod",
+            package=".",
+            stamp=f"istio.io/istio/pkg/version.buildVersion={_required_version('istiod', 'istio.io/istio')}",
+            doing="compiling istiod (once; about 4 minutes on two cores)",
+        )
+    except UnavailableError as error:
+        raise UnavailableError(
+            f"{error}\nTo use a release's pilot-discovery instead, name it in EDGEPLACE_SANDBOX_ISTIOD"
+        ) from None
+
+
 def istio_crds() -> Path:
     """A YAML file with every CRD of Istio."""
+    return _crds("istio", _ISTIO_MODULE, _ISTIO_CHECKSUM, "kubernetes/customresourcedefinitions.gen.yaml")
 
+
+def gateway_api_crds() -> Path:
+    """A YAML file with the CRD of Gateway, the kind that declares a waypoint."""
+    source = "config/crd/standard/gateway.networking.k8s.io_gateways.yaml"
+    return _crds("gateway-api", _GATEWAY_API_MODULE, _GATEWAY_API_CHECKSUM, source)
+
+
+def _crds(name: str, version: str, checksum: str, source: str) -> Path:
     def fetch(folder: Path) -> None:
-        command = [str(_go()), "mod", "download", "-json", _ISTIO_MODULE]
-        module = json.loads(run_step(f"fetching {_ISTIO_MODULE}", command, cwd=folder, env=_GO_ENVIRONMENT))
-        if module["Sum"] != _ISTIO_CHECKSUM:
-            raise UnavailableError(f"{_ISTIO_MODULE} has checksum {module['Sum']}, not {_ISTIO_CHECKSUM}")
-        source = Path(module["Dir"], "kubernetes", "customresourcedefinitions.gen.yaml")
-        shutil.copyfile(source, folder / "crds.yaml")
+        command = [str(_go()), "mod", "download", "-json", version]
+        module = json.loads(run_step(f"fetching {version}", command, cwd=folder, env=_GO_ENVIRONMENT))
+        if module["Sum"] != checksum:
+            raise UnavailableError(f"{version} has checksum {module['Sum']}, not {checksum}")
+        shutil.copyfile(Path(module["Dir"], source), folder / "crds.yaml")
 
-    return cached("istio", [_ISTIO_CHECKSUM], fetch) / "crds.yaml"
+    return cached(name, [checksum], fetch) / "crds.yaml"
 
 
 def _required_version(name: str, module: str) -> str:

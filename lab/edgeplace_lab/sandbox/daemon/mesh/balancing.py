@@ -46,9 +46,11 @@ class Upstream:
 
 def balanced(caller: Caller, service: Manifest, endpoints: Sequence[Endpoint], policy: Manifest) -> Upstream:
     preference = _PREFERENCES.get(service["spec"].get("trafficDistribution", ""))
-    panic = 0 if preference else policy.get("outlierDetection", {}).get("minHealthPercent", 0)
+    panic = policy.get("outlierDetection", {}).get("minHealthPercent", 0)
     # Unready pods are listed, and thin their locality's weight, unless a panic could send requests to them.
-    endpoints = [each for each in endpoints if each.ready or not panic]
+    endpoints = [each for each in endpoints if each.ready or preference or not panic]
+    if preference and caller.via != "waypoint":
+        panic = 0
     balancer, detects = policy.get("loadBalancer", {}), "outlierDetection" in policy
     if (aware := balancer.get("zoneAwareLbSetting")) is not None:
         active = aware.get("enabled") is not False and caller.via != "waypoint"

@@ -66,6 +66,13 @@ class Mesh(abc.ABC):
     @abc.abstractmethod
     async def _wait_until_current(self, proxies: Iterable[Proxy]) -> None: ...
 
+    def status(self) -> Manifest | None:
+        return None
+
+    async def discover(self, kind: str, request: Manifest) -> Manifest | None:
+        """Answer an Envoy that polls the daemon."""
+        return None
+
     async def run(self) -> None:
         mirrors = (self._services, *self._configuration)
         await asyncio.gather(self._keep_pushing(), *(mirror.run() for mirror in mirrors))
