@@ -236,6 +236,10 @@ class Pod(Record):
         """When its newest container began to run."""
         return max([self.created, *(container.started for container in self.containers)])
 
+    def is_older_than(self, seconds: float, now: float) -> bool:
+        """If it was made well after `now`, the API server's clock is ahead, and its age would never tell."""
+        return abs(now - self.created) >= seconds
+
     @property
     def finished(self) -> bool:
         return self.phase in ("Succeeded", "Failed")

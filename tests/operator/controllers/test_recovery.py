@@ -374,3 +374,57 @@ def test_a_cooldown_longer_than_the_calendar_is_only_a_long_wait():
     make_ridge_faster(world)
     assert world.settle() == []
     assert "9999-12-31" in world.status().services[0].reason
+
+
+def test_a_service_that_never_starts_is_not_pinned_again_each_day():
+    world = World(site("harbour"), node("harbour-1"), deployment("web"), chain("app", ["web"]))
+    seen = []
+    for _ in range(8):
+        seen += events(world.step())
+        world.run("web", "harbour-1", ready=False)
+        world.now += 86400
+    assert seen == ["Pinned", "RolledBack"]
+
+
+def test_a_waiting_move_does_not_become_a_rescue_when_its_target_is_lost():
+    world = settled()
+    world.add(disruption_budget(allowed=0))
+    make_ridge_faster(world)
+    assert world.settle() == []
+    world.patch("Node", world.nodes()["web"][0], NOT_READY)
+    assert world.settle() == []
+
+
+def test_a_failed_rescue_does_not_go_back_and_forth_when_no_node_is_left_to_try():
+    world = settled(deployment("web", replicas=2), enforcement="Strict")
+    survivor = pinned(world)[0]
+    for name in {"harbour-1", "ridge-1", "ridge-2", "ridge-3"} - {survivor}:
+        world.patch("Node", name, NOT_READY)
+    seen = []
+    for _ in range(10):
+        seen += events(world.step())
+        world.run("web", survivor)
+        world.run("web", survivor, ready=False, keep=True)
+        world.now += 301
+    assert seen == ["Moved"]
+
+
+def test_a_move_that_fails_is_rolled_back_though_its_graph_has_become_invalid():
+    world = recreated()
+    make_ridge_faster(world)
+    world.step()
+    world.run("web", "ridge-1", ready=False)
+    world.patch("AppGraph", "app", {"spec": {"deadline": "soon"}})
+    assert world.step() == []
+    world.now += 301
+    assert events(world.step()) == ["RolledBack"]
+    assert pinned(world) == ("harbour-1",)
+
+
+def test_a_stuck_release_is_given_more_nodes_though_the_api_servers_clock_is_a_day_ahead():
+    world = settled(deployment("web", affinity={"podAntiAffinity": APART}), enforcement="Strict")
+    edit_template(world, containers=[{"name": "main", "image": "web:2"}])
+    world.now += 86400
+    world.run("web", "", keep=True)
+    world.now -= 86400 - 61
+    assert events(world.step()) == ["Widened"]

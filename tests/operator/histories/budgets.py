@@ -63,10 +63,13 @@ class Budgets:
         rolled = by == "controller" and rollout and rollout.from_health and not rollout.disturbed
         if self.releasing or not (direct or rolled) or not self._cluster.nodes.serves(pod):
             return
+        if rolled and self._cluster.serving(name) > self._cluster.workload(name)["spec"]["replicas"]:
+            return  # Only a surge ends, which disrupts nothing.
         for budget in self._cluster.budgets_of(pod):
             if self._cluster.spare_pods(budget) < 1:
                 self._fail(f"stopping {name_of(pod)} breaks {name_of(budget)}")
-        if self._cluster.serving(name) == 1 and not service.options.get("allowDowntime"):
+        ready = sum(map(is_ready, self._cluster.pods_of(name)))  # Nobody can know of a loss sooner.
+        if ready == 1 and not service.options.get("allowDowntime"):
             self._fail(f"it stopped the last pod of {name}, which does not allow downtime")
 
     def on_tick(self):

@@ -18,7 +18,7 @@ from tests.operator.histories.webhook import Admission
 _KIND_OF = {kind.plural: kind.name for kind in KINDS.values()}
 _LAG = 5
 """It takes this long to hear of its own writes' effects, which lets one pass see several."""
-_DOZE, _DOZE_GROWTH = 35, 3
+_DOZE = 35
 """Passes that find nothing to do come ever later than asked for. That is only harder on the operator."""
 
 
@@ -124,7 +124,7 @@ class Process:
         self._topology = plan.topology
         self._due |= {app.graph.key: now + max(math.ceil(app.recheck), self._doze) for app in plan.apps}
         self._cluster_due = now + max(math.ceil(plan.recheck), self._doze) if plan.recheck else math.inf
-        self._doze *= _DOZE_GROWTH
+        self._doze *= 3 if self._doze < 300 else 10
         outcomes = [outcome for sequence in plan.sequences() for outcome in self._make(sequence)]
         if self.running and any(outcome.error for outcome in outcomes):
             self._due |= dict.fromkeys(due, now + _LAG)

@@ -3,7 +3,6 @@
 import itertools
 
 from edgeplace.admission.admitter import Admitter
-
 from edgeplace.snapshot.webhook import Webhook
 from tests.operator.histories.store import merged
 

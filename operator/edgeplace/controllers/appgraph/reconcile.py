@@ -141,7 +141,7 @@ class AppGraphController:
             *undo.writes,
             *(repin.write for repin in repins if repin.write),
             *(write for c, after in services for write in pod_writes(app, c, after, self.settings.paced)),
-            *(write for component in app.components for write in stuck_pod_deletions(app, component)),
+            *(write for each in app.components for write in stuck_pod_deletions(graph, each.pinning)),
         )
         return writes, mesh.settling or not undo.done
 

@@ -77,7 +77,7 @@ def _choose(app: App, solver: Solver, resources: NodeResources) -> Choice:
     stranded = {i for i in movable if _stranded(components[i], held[i], i in misfits)}
     regrouped = {i for i in movable if _pinned_to_other_site_count(app, i)}
     if loose := new | stranded | regrouped:
-        urgent = frozenset(i for i in stranded if components[i].pods or components[i].pinning.pin)
+        urgent = frozenset(i for i in stranded if _must_leave(components[i]))
         return _must_place(app, solver, resources, loose, urgent)
 
     if any(
@@ -120,6 +120,14 @@ def _stranded(component: Component, nodes: tuple[int, ...], misfit: bool) -> boo
         return True
     # A service that runs where the model says it does not fit can wait. One that is not running there cannot.
     return misfit and (component.unschedulable or nodes != component.effective_nodes)
+
+
+def _must_leave(component: Component) -> bool:
+    """A move that waits for its turn may lose its target. That is no trouble for the pods where they are."""
+    here = component.effective_nodes
+    if component.status.pending and here and component.allowed[list(here)].all():
+        return len(component.ready_on) < component.workload.replicas
+    return bool(component.pods or component.pinning.pin)
 
 
 def _pinned_to_unusable_node(component: Component) -> bool:

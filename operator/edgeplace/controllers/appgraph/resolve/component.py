@@ -118,8 +118,8 @@ class Component:
 
     @property
     def long_unschedulable(self) -> bool:
-        since = self.now - self.pinning.scheduling_patience
-        return any(pod.unschedulable and pod.created <= since for pod in self.pods)
+        patience = self.pinning.scheduling_patience
+        return any(pod.unschedulable and pod.is_older_than(patience, self.now) for pod in self.pods)
 
     def is_held(self, reason: ServiceReason) -> bool:
         return self.hold is not None and self.hold.reason is reason

@@ -3,12 +3,15 @@
 from dataclasses import replace
 
 from edgeplace.api.reasons import EventReason, ServiceReason
-from edgeplace.api.status import Backoff
+from edgeplace.api.status import Backoff, ServiceStatus
 from edgeplace.controllers.appgraph.app import App
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.controllers.appgraph.rollout.service_plan import LONGEST_BACKOFF, ServicePlan
 from edgeplace.plan.writes import Event, Write
+from edgeplace.scheduling.mechanisms.interface import Pinning
+from edgeplace.scheduling.phase import is_backing_off
 from edgeplace.scheduling.pod_edits import delete
+from edgeplace.snapshot.resources import AppGraph
 
 _FIRST_BACKOFF = 600.0
 _LEAST_AGE = 10.0
@@ -25,15 +28,15 @@ def recover(app: App, component: Component, plan: ServicePlan) -> ServicePlan:
     innocent = {*app.topology.names(component.ready_on), *(pinning.previous if way_back else ())}
     unreached = pinning.suspects - innocent
     failed = replace(plan, backoff=next_backoff(component, unreached), pending=False, note=_FAILED)
-    message = f"{component.name} did not become ready on {', '.join(sorted(set(pinning.wanted)))} in time"
-    event = Event(app.graph.kind, app.graph, EventReason.ROLLED_BACK, message, warning=True)
+    event = rollback_event(app.graph, pinning)
 
-    # Go back to the nodes that it had.
-    if way_back or (app.topology.indices(pinning.previous) and pinning.old_pods_serve):
+    # Go back to the nodes that it had. If it must leave those again, that only helps to try a new node.
+    barred = set(component.status.backoff.nodes if component.status.backoff and component.backing_off else ())
+    can_stay = way_back and component.allowed[list(way_back)].all()
+    if can_stay or (unreached - barred and app.topology.indices(pinning.previous) and pinning.old_pods_serve):
         return replace(failed, nodes=way_back or component.ready_on).repinned(pinning.go_back(event), _FAILED)
 
     # Lift the pin. After a failed rescue other nodes get one try: if they fail too, nodes are not the cause.
-    barred = set(component.status.backoff.nodes if component.status.backoff and component.backing_off else ())
     tried_enough = not pinning.previous or bool(barred and unreached - barred)
     if (tried_enough and component.may_roam) or (not pinning.previous and pinning.old_pods_serve):
         return replace(failed, nodes=component.ready_on).repinned(pinning.lift(event), _FAILED)
@@ -42,12 +45,22 @@ def recover(app: App, component: Component, plan: ServicePlan) -> ServicePlan:
     return failed if unreached - barred else plan
 
 
+def rollback_event(graph: AppGraph, pinning: Pinning) -> Event:
+    nodes = ", ".join(sorted(set(pinning.wanted)))
+    message = f"{pinning.status.name} did not become ready on {nodes} in time"
+    return Event(graph.kind, graph, EventReason.ROLLED_BACK, message, warning=True)
+
+
 def next_backoff(component: Component, nodes: set[str] | None = None) -> Backoff:
-    before = component.status.backoff
+    return backoff_after(component.status, component.now, nodes)
+
+
+def backoff_after(status: ServiceStatus, now: float, nodes: set[str] | None) -> Backoff:
+    before = status.backoff
     failures = before.failures + 1 if before else 1
-    avoided = {*(nodes or ()), *(before.nodes if before and component.backing_off else ())}
+    avoided = {*(nodes or ()), *(before.nodes if before and is_backing_off(status, now) else ())}
     wait = min(_FIRST_BACKOFF * 2 ** min(failures - 1, 16), LONGEST_BACKOFF)
-    return Backoff(nodes=tuple(sorted(avoided)), until=int(component.now + wait), failures=failures)
+    return Backoff(nodes=tuple(sorted(avoided)), until=int(now + wait), failures=failures)
 
 
 def _way_back(component: Component) -> tuple[int, ...] | None:
@@ -57,20 +70,23 @@ def _way_back(component: Component) -> tuple[int, ...] | None:
     return nodes if usable else None
 
 
-def stuck_pod_deletions(app: App, component: Component) -> list[Write]:
+def stuck_pod_deletions(graph: AppGraph, pinning: Pinning) -> list[Write]:
     """A StatefulSet replaces no pod while one is not ready, even if its template has been put right."""
-    workload = component.workload
+    workload, status = pinning.workload, pinning.status
     if workload.kind != "StatefulSet" or not workload.replaces_every_pod or workload.unseen:
         return []
-    failed = component.status.backoff.nodes if component.status.backoff else ()
-    ours = workload.record is not None or component.status.backoff is not None or component.status.nodes
-    writes = []
-    for pod in component.pods if ours and workload.update_revision else ():
+    failed = status.backoff.nodes if status.backoff else ()
+    ours = workload.record is not None or status.backoff is not None or status.nodes
+    backing_off, writes = is_backing_off(status, pinning.cluster.now), []
+    ready_nodes = {pod.node for pod in pinning.pods if pod.ready}
+    for pod in pinning.pods if ours and workload.update_revision else ():
         outdated = pod.labels.get("controller-revision-hash") != workload.update_revision
-        misdirected = pod.unschedulable and pod.spec.node_affinity != workload.pod_spec.node_affinity
+        # A node is not blamed while an older pod runs there, though new ones may not start.
+        hopeless = pod.unschedulable or (backing_off and pod.node in ready_nodes)
+        misdirected = hopeless and pod.spec.node_affinity != workload.pod_spec.node_affinity
         stuck = not pod.ready and (misdirected or pod.node in failed)
-        if outdated and stuck and app.now - pod.created >= _LEAST_AGE:
+        if outdated and stuck and pod.is_older_than(_LEAST_AGE, pinning.cluster.now):
             message = f"{pod.name} was deleted, since it is stuck on a placement that has been given up"
-            event = Event(app.graph.kind, app.graph, EventReason.POD_REPLACED, message, warning=True)
+            event = Event(graph.kind, graph, EventReason.POD_REPLACED, message, warning=True)
             writes.append(delete(pod, [event]))
     return writes

@@ -18,6 +18,7 @@ from edgeplace.scheduling import pod_edits
 from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.pinning import unpin_write
 from edgeplace.snapshot.pods import Pod
+from edgeplace.snapshot.resources import AppGraph
 
 _PIN_PROPAGATION = 2.0
 """Seconds, from a time that is rounded down, for a new pin to reach the webhook of every replica."""
@@ -39,7 +40,7 @@ def pod_writes(app: App, component: Component, status: ServiceStatus, paced: boo
         return [unpin_write(pinning.workload)] if steered or not component.ready_on else []
     if leaving:
         return list(_next_steps(component, pinning, leaving, steered))
-    return [*_stuck_pods(app, pinning), *(() if component.hold else _deletion_costs(pinning))]
+    return [*stuck_pods(app.graph, pinning), *(() if component.hold else _deletion_costs(pinning))]
 
 
 def _is_steered(app: App, pinning: PodPinning) -> bool:
@@ -103,19 +104,17 @@ def _serves(pinning: PodPinning, pod: Pod) -> bool:
     return pod.ready and not pinning.is_lost(pod)
 
 
-def _stuck_pods(app: App, pinning: PodPinning) -> Iterator[Write]:
+def stuck_pods(graph: AppGraph, pinning: PodPinning) -> Iterator[Write]:
     """A pod's affinity cannot change, so one whose node has been given up has to be made anew."""
     pin, backoff = pinning.pin, pinning.status.backoff
     steering = pin.permitted if pin and not pin.widened else ()
     for pod in pinning.pods:
         if pod.ready or not (pod.record and pod.record.node) or pod.record.node in steering:
             continue
-        failed = backoff is not None and app.now < backoff.until and pod.node in backoff.nodes
+        failed = backoff is not None and pinning.cluster.now < backoff.until and pod.node in backoff.nodes
         if pod.unschedulable or (failed and not pinning.is_lost(pod)):
             message = f"{pod.name} was deleted, since it is stuck on a placement that has been given up"
-            yield pod_edits.delete(
-                pod, [Event(app.graph.kind, app.graph, EventReason.POD_REPLACED, message, True)]
-            )
+            yield pod_edits.delete(pod, [Event(graph.kind, graph, EventReason.POD_REPLACED, message, True)])
 
 
 def _deletion_costs(pinning: PodPinning) -> Iterator[Write]:

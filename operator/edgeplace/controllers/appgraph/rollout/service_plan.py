@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+from edgeplace.api.reasons import ServiceReason
 from edgeplace.api.status import Backoff, Move, PodPin
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.scheduling.mechanisms.interface import Repin
@@ -30,8 +31,11 @@ class ServicePlan:
     def unchanged(cls, component: Component, target: tuple[int, ...] | None) -> Self:
         """With no `target`, the last decision stands."""
         status, pinning = component.status, component.pinning
-        # A backoff outlasts its wait, so that the next failure can double it.
-        remembered = status.backoff and component.now < status.backoff.until + LONGEST_BACKOFF
+        # A backoff outlasts its wait, so that the next failure can double it, and any hold that rests on it.
+        remembered = status.backoff and (
+            component.now < status.backoff.until + LONGEST_BACKOFF
+            or component.is_held(ServiceReason.LEFT_TO_SCHEDULER)
+        )
         return cls(
             nodes=(component.desired_nodes or ()) if target is None else target,
             pin=pinning.with_missed_pods() if isinstance(pinning, PodPinning) else pinning.pin,
