@@ -428,3 +428,17 @@ def test_a_stuck_release_is_given_more_nodes_though_the_api_servers_clock_is_a_d
     world.run("web", "", keep=True)
     world.now -= 86400 - 61
     assert events(world.step()) == ["Widened"]
+
+
+def test_pods_that_reach_the_cloud_while_their_pin_is_out_are_not_pinned_there():
+    world = settled(
+        deployment("web", replicas=2, cpu="8"), service={"allowCloud": False}, ridge={"tier": "Cloud"}
+    )
+    edit_template(world, affinity=None)
+    world.run("web", "harbour-1", "ridge-1")
+    world.patch(
+        "AppGraph",
+        "app",
+        {"status": {"services": [{"name": "web", "nodes": ["harbour-1"] * 2, "pending": True}]}},
+    )
+    assert world.settle() == [("web", "harbour-1", "harbour-1")]

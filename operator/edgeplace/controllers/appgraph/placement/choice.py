@@ -85,7 +85,7 @@ def _choose(app: App, solver: Solver, resources: NodeResources) -> Choice:
         for component in components
     ):
         # A rescue that had to wait for room is still one.
-        urgent = frozenset(i for i in movable if _pinned_to_unusable_node(components[i]))
+        urgent = frozenset(i for i in movable if _is_on_a_barred_node(components[i]))
         return Choice(held, _cause(app, urgent), urgent=urgent)
     if app.stale or any(component.pinning.rolling and not component.hold for component in components):
         return Choice(held)
@@ -124,16 +124,15 @@ def _stranded(component: Component, nodes: tuple[int, ...], misfit: bool) -> boo
 
 def _must_leave(component: Component) -> bool:
     """A move that waits for its turn may lose its target. That is no trouble for the pods where they are."""
-    here = component.effective_nodes
-    if component.status.pending and here and component.allowed[list(here)].all():
+    if component.status.pending and component.effective_nodes and not _is_on_a_barred_node(component):
         return len(component.ready_on) < component.workload.replicas
     return bool(component.pods or component.pinning.pin)
 
 
-def _pinned_to_unusable_node(component: Component) -> bool:
-    topology, nodes = component.topology, list(component.effective_nodes or ())
-    usable = nodes and topology.usable[nodes].all()
-    return component.pinning.pin is not None and not usable
+def _is_on_a_barred_node(component: Component) -> bool:
+    if not (nodes := component.effective_nodes):
+        return component.pinning.pin is not None
+    return not component.allowed[list(nodes)].all()
 
 
 def _pinned_to_other_site_count(app: App, i: int) -> bool:

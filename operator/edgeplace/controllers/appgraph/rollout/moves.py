@@ -117,7 +117,7 @@ class Rollout:
     def _pinned_in_place(self, i: int, plans: Sequence[ServicePlan]) -> ServicePlan:
         """For a service that is already on its nodes, if it has no pin or one that no longer serves."""
         plan = plans[i]
-        if not plan.nodes:
+        if not plan.nodes or not self.app.components[i].allowed[list(plan.nodes)].all():
             return plan
         if self.app.components[i].backing_off or not (cause := cause_to_repin(self.app, i, plans)):
             return restated(self.app, i, plans)
