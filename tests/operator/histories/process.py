@@ -131,7 +131,7 @@ class Process:
             self._cluster_due = now + _LAG
 
     def _make(self, sequence):
-        self._writes = iter(sequence)
+        self._sequence = sequence
         return self._writer.make(sequence)
 
     def _solve(self, request):
@@ -148,8 +148,7 @@ class Process:
     def pages(self, kind):
         return [{"metadata": {"resourceVersion": "0"}, "items": self._store.all(kind.name)}]
 
-    def request(self, method, path, body):
-        write = next(self._writes)
+    def request(self, method, path, body, *_):
         if self.crash:
             writes, seconds = self.crash
             self.crash = (writes - 1, seconds) if writes else None
@@ -160,12 +159,14 @@ class Process:
         parts = path.split("/")
         at = max(i for i, part in enumerate(parts) if part in _KIND_OF)
         try:
-            return self._serve(write, method, body, _KIND_OF[parts[at]], *parts[at + 1 :])
+            return self._serve(method, body, _KIND_OF[parts[at]], *parts[at + 1 :])
         except RefusedError as error:
             raise ApiError(error.status, str(error)) from None
 
-    def _serve(self, write, method, body, kind, name, subresource=None):
+    def _serve(self, method, body, kind, name, subresource=None):
         store = self._store
+        if method == "GET":
+            return store.get(kind, name)
         if self.races and "resourceVersion" in body.get("metadata", {}):
             self.races -= 1
             store.patch(kind, name, {"metadata": {"annotations": {"touched": str(store.version)}}})
@@ -178,5 +179,7 @@ class Process:
         else:
             store.require(before, body.get("preconditions", {}))
             after = self._cluster.delete_pod(before, by="edgeplace")
+        about = (write for write in self._sequence if (write.kind, write.key.name) == (kind, name))
+        write = next(write for write in about if (write.action == "status") == (subresource == "status"))
         self._on_write(write, before, after)
         return after
