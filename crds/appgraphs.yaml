@@ -694,8 +694,43 @@ spec:
                       type: integer
                     type: object
                   type: object
-                description: Whole percent, by service, origin site and destination site.
+                description: Whole percent, by service, origin site and destination site. A route with an obstacle
+                  has none.
                 type: object
+              routes:
+                description: Whether requests follow them.
+                items:
+                  description: Whether requests follow a routed service's weights.
+                  properties:
+                    service:
+                      description: The service.
+                      type: string
+                    reason:
+                      description: Routed, NotFollowed or Unverified.
+                      type: string
+                    message:
+                      description: The cause, and the remedy where there is one.
+                      type: string
+                    basis:
+                      type: string
+                      description: 'What showed a fault: the cluster''s Objects, the Callers in the metrics, or
+                        each site''s Load.'
+                    steeredPercent:
+                      description: The share of requests that the plan counts on steering. The rest are spread over
+                        the pods.
+                      type: integer
+                    suspected:
+                      type: string
+                      description: The reason that the latest readings point to. It replaces `reason` if it lasts.
+                    suspectedSince:
+                      format: date-time
+                      type: string
+                      description: Since when every reading has pointed to it.
+                  required:
+                  - service
+                  - reason
+                  type: object
+                type: array
               predictedLatency:
                 type: string
                 description: The cost model's latency for the plan. An overloaded plan has none.

@@ -26,6 +26,8 @@ spec:
       jsonPointers:
         - /metadata/annotations/edgeplace.dev~1routing
         - /spec/trafficPolicy/loadBalancer/localityLbSetting
+        - /spec/trafficPolicy/outlierDetection
+        - /spec/trafficPolicy/connectionPool/tcp/connectTimeout
   syncPolicy:
     # Without this, the rules hide the difference and a sync still reverts it.
     syncOptions: [RespectIgnoreDifferences=true]

@@ -20,3 +20,5 @@ spec:
       paths:
         - /metadata/annotations/edgeplace.dev~1routing
         - /spec/trafficPolicy/loadBalancer/localityLbSetting
+        - /spec/trafficPolicy/outlierDetection
+        - /spec/trafficPolicy/connectionPool/tcp/connectTimeout

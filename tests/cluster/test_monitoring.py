@@ -137,6 +137,53 @@ def waypoint(data):
 
 
 @case
+def waypoint_before_a_sidecar(data):
+    waypoint(data)
+    istio(data, "destination", "gateway", 80)
+
+
+@case
+def gateway_through_a_waypoint(data):
+    for reporter in ("source", "waypoint"):
+        istio(data, reporter, "gateway", 80)
+
+
+@case
+def errors_and_websockets(data):
+    data.cpus(0.5, node="harbour-1")
+    for reporter in ("source", "destination"):
+        istio(data, reporter, "gateway", 40, response_code=200, grpc_response_status=0)
+        istio(data, reporter, "gateway", 9, 1, response_code=200, grpc_response_status=14)
+        istio(data, reporter, "gateway", 30, 1, response_code=503)
+        istio(data, reporter, "gateway", 1, 600_000, response_code=101)
+
+
+def grpc(data, rate, milliseconds, messages):
+    ends = {"destination_workload": "api", "destination_workload_namespace": "default"}
+    ends |= {"destination_service_name": "api", "destination_service_namespace": "default"}
+    for reporter in ("source", "destination"):
+        istio(data, reporter, "gateway", rate, milliseconds, request_protocol="grpc")
+        data.counter("istio_request_messages_total", rate, reporter=reporter, **ends)
+        data.counter("istio_response_messages_total", messages, reporter=reporter, **ends)
+
+
+@case
+def grpc_unary(data):
+    grpc(data, 80, 12, 80)
+
+
+@case
+def grpc_streams(data):
+    grpc(data, 80, 3000, 4000)
+
+
+@case
+def long_polls(data):
+    for reporter in ("source", "destination"):
+        istio(data, reporter, "gateway", 80, 30_000)
+
+
+@case
 def prober_alone(data):
     istio(data, "source", "prober", 0.1)
     cadvisor(data, 0.4)
@@ -342,14 +389,38 @@ def test_a_pods_cpu_counts_once(decided, name):
     assert decided(name).readings.pod_cpu == {Key("default", PODS["api"]): near(0.4)}
 
 
-@pytest.mark.parametrize(
-    ("name", "rate"), [("unmeshed", 80), ("unmeshed_and_prober", 80.1), ("waypoint", 80)]
-)
+@pytest.mark.parametrize(("name", "rate"), [("unmeshed", 80), ("unmeshed_and_prober", 80.1)])
 def test_callers_with_no_proxy_are_counted(decided, name, rate):
     world = decided(name)
     assert rates(world) == [(rate, "Measured")]
     assert (world.status().sizes[0].size, world.status().observed_latency) == (near(700), None)
     assert world.condition("MetricsFresh").reason == "Measured"
+
+
+@pytest.mark.parametrize("name", ["waypoint", "waypoint_before_a_sidecar", "gateway_through_a_waypoint"])
+def test_requests_through_a_waypoint_count_once_and_start_at_its_node(decided, name):
+    world = decided(name)
+    assert rates(world) == [(80, "Measured")]
+    assert [call.node for call in world.readings.calls[API]] == ["harbour-1"]
+    assert (world.status().sizes[0].size, world.status().observed_latency) == near((700, 0.012))
+
+
+def test_every_request_is_demand_but_only_successes_are_timed(decided):
+    world = decided("errors_and_websockets")
+    assert rates(world) == [(80, "Measured")]
+    assert (world.status().observed_latency, world.readings.served[API][0].seconds) == near((0.012, 0.012))
+
+
+@pytest.mark.parametrize("name", ["grpc_unary", "grpc_streams", "long_polls"])
+def test_streams_and_long_polls_are_not_taken_for_work(decided, name):
+    world = decided(name)
+    assert world.status().services[0].cycles_from == ("Measured" if name == "grpc_unary" else "Default")
+    assert world.condition("WithinCapacity").status == "True"
+    assert (
+        (API in world.readings.streaming)
+        == (world.status().observed_latency is None)
+        == (name == "grpc_streams")
+    )
 
 
 def test_a_prober_alone_does_not_replace_the_declared_rate(decided):

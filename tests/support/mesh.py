@@ -1,5 +1,7 @@
 """A routed app in a World, and what is written for it."""
 
+from edgeplace.controllers.appgraph.routing.subsets import PROPAGATION
+from edgeplace.snapshot.kinds import KINDS
 from tests.support.manifests import app, deployment, destination_rule, flow, limited, node, service, site
 from tests.support.world import World
 
@@ -46,4 +48,26 @@ def delete_app(world):
     world.patch("AppGraph", "app", {"metadata": {"deletionTimestamp": "1970-01-12T00:00:00Z"}})
     for _ in range(3):
         world.step()
-        world.now += 3
+        world.now += PROPAGATION
+
+
+def labelled(manifest, labels):
+    manifest["metadata"]["labels"] = manifest["metadata"].get("labels", {}) | labels
+    return manifest
+
+
+def namespace(name, labels):
+    return labelled({"apiVersion": "v1", "kind": "Namespace", "metadata": {"name": name}}, labels)
+
+
+def pod(name, node_name, *containers, namespace="default", labels=None):
+    """A ready pod of the Deployment `name`, with containers of these names."""
+    owners = [{"kind": "ReplicaSet", "name": f"{name}-hash"}]
+    metadata = {"name": f"{name}-at-{node_name}", "namespace": namespace, "ownerReferences": owners}
+    spec = {"nodeName": node_name, "containers": [{"name": container} for container in containers]}
+    return labelled({"apiVersion": "v1", "kind": "Pod", "metadata": metadata, "spec": spec}, labels or {})
+
+
+def other(kind, name, namespace=None, **spec):
+    """An object of a kind that edgeplace only reads."""
+    return destination_rule(name, namespace, **spec) | {"kind": kind, "apiVersion": KINDS[kind].api_version}

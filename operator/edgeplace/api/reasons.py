@@ -63,6 +63,11 @@ class Reason(StrEnum):
     NAME_TAKEN = "NameTaken"
     ROUTE_CONFLICT = "RouteConflict"
     SHADOWED = "Shadowed"
+    RESTRICTED_RULE = "RestrictedRule"
+    BACKEND_POLICY = "BackendPolicy"
+    WAYPOINT_NOT_LOCAL = "WaypointNotLocal"
+    NOT_FOLLOWED = "NotFollowed"
+    UNVERIFIED = "Unverified"
 
     # DeadlineMet, WithinCapacity and ReplicasApart.
     NO_PLAN = "NoPlan"
@@ -97,6 +102,14 @@ class Reason(StrEnum):
     WITHIN_BUDGET = "WithinBudget"
     OVER_BUDGET = "OverBudget"
     INFEASIBLE = "Infeasible"
+
+
+class RouteBasis(StrEnum):
+    """What showed that requests do not go where the weights say."""
+
+    OBJECTS = "Objects"
+    CALLERS = "Callers"
+    LOAD = "Load"
 
 
 class Phase(StrEnum):

@@ -147,6 +147,25 @@ class LearntSizes(Report):
     """Bytes a response."""
 
 
+class RouteStatus(Report):
+    """Whether requests follow a routed service's weights."""
+
+    service: str
+    """The service."""
+    reason: str
+    """Routed, NotFollowed or Unverified."""
+    message: str = ""
+    """The cause, and the remedy where there is one."""
+    basis: str | None = None
+    """What showed a fault: the cluster's Objects, the Callers in the metrics, or each site's Load."""
+    steered_percent: int = 100
+    """The share of requests that the plan counts on steering. The rest are spread over the pods."""
+    suspected: str | None = None
+    """The reason that the latest readings point to. It replaces `reason` if it lasts."""
+    suspected_since: Time | None = None
+    """Since when every reading has pointed to it."""
+
+
 class Move(Report):
     """One write of a workload's placement."""
 
@@ -257,7 +276,9 @@ class AppGraphStatus(Status):
     sizes: tuple[LearntSizes, ...] = ()
     """The sizes that were learnt from Prometheus."""
     weights: dict[str, dict[str, dict[str, int]]] = {}
-    """Whole percent, by service, origin site and destination site."""
+    """Whole percent, by service, origin site and destination site. A route with an obstacle has none."""
+    routes: tuple[RouteStatus, ...] = ()
+    """Whether requests follow them."""
     predicted_latency: Seconds | None = None
     """The cost model's latency for the plan. An overloaded plan has none."""
     current_latency: Seconds | None = None

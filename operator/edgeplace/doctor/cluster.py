@@ -1,4 +1,4 @@
-"""Checks on nodes, Istio and edgeplace's resources, from a snapshot alone."""
+"""Checks on nodes and edgeplace's resources, from a snapshot alone."""
 
 from collections.abc import Iterator
 
@@ -13,9 +13,6 @@ from edgeplace.snapshot.frequency import CapReport
 from edgeplace.snapshot.nodes import REGION, ZONE
 from edgeplace.snapshot.resources import AppGraph, EnergyBudget
 from edgeplace.wording import some
-
-_INJECTED = "security.istio.io/tlsMode"
-"""A label that Istio puts on each pod that it gives a sidecar."""
 
 
 def routed_apps(snapshot: Snapshot) -> list[AppGraph]:
@@ -46,26 +43,6 @@ def check_nodes(snapshot: Snapshot, topology: Topology) -> Iterator[Finding]:
     yield from faults or [
         Finding("Node labels", "ok", f"every node has a region and a zone; sites: {some(sites)}")
     ]
-
-
-def check_istio(snapshot: Snapshot) -> Finding:
-    routed = routed_apps(snapshot)
-    if not snapshot.has_istio:
-        effect = f"{some(app.key for app in routed)} cannot be routed" if routed else "only placement works"
-        message = f"its networking.istio.io/v1 CRDs are missing, so {effect}"
-        return Finding(
-            "Istio", "fail" if routed else "warn", message, "istioctl install (Istio 1.22 or later)"
-        )
-    meshed = {pod.namespace for pod in snapshot.pods.values() if _INJECTED in pod.labels}
-    # Only a proxy counts requests where they start, and it may be a gateway in another namespace.
-    meshed |= {service.namespace for service in snapshot.readings.calls}
-    if bare := sorted({app.namespace for app in routed} - meshed):
-        message = (
-            f"no pod in namespace {some(bare)} has a sidecar, and only sidecars and gateways follow weights"
-        )
-        remedy = f"kubectl label namespace {bare[0]} istio-injection=enabled; then restart its pods"
-        return Finding("Istio", "warn", message, remedy)
-    return Finding("Istio", "ok", "its CRDs are installed")
 
 
 def check_agents(topology: Topology) -> Iterator[Finding]:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from edgeplace.cluster.topology import Topology
-from edgeplace.doctor.cluster import check_agents, check_istio, check_nodes, check_pins, check_resources
+from edgeplace.doctor.cluster import check_agents, check_nodes, check_pins, check_resources
 from edgeplace.doctor.findings import Finding
 from edgeplace.doctor.installation import check_crds, check_operator, check_permissions
+from edgeplace.doctor.istio import check_istio, check_mesh_config
 from edgeplace.doctor.metrics import check_metrics
 from edgeplace.doctor.webhook import check_webhook
 from edgeplace.kube import Api, ApiError
@@ -23,6 +24,7 @@ _KINDS = (
     "AppGraph",
     "EnergyBudget",
     "Node",
+    "Namespace",
     "Pod",
     "Service",
     "Deployment",
@@ -55,6 +57,7 @@ def examine(api: Api, metrics: MetricsReader | None, account: Key | None, now: f
     yield from check_pins(snapshot)
     if hidden.isdisjoint(("Pod", "DestinationRule", "VirtualService")):
         yield check_istio(snapshot)
+        yield from check_mesh_config(api, snapshot)
     yield from check_metrics(snapshot, topology)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from edgeplace.errors import InputError
 from edgeplace.observe.documents import parse_documents
-from edgeplace.observe.promql import Builder
+from edgeplace.observe.promql import Builder, narrowed
 from edgeplace.observe.text import read_text
 from edgeplace.snapshot.readings import DEFAULT_WINDOW
 from edgeplace.suggest import did_you_mean
@@ -25,6 +25,11 @@ _CONTROLLER = f"{_BACKEND}, controller_pod, job, instance, node, pod"
 
 _SOURCE, _DESTINATION = '{reporter="source"}', '{reporter="destination"}'
 _CALLEE = '{reporter=~"destination|waypoint"}'
+_WAYPOINT = '{reporter="waypoint"}'
+_UNTIMED = "0|1..|[45].."
+"""Status codes whose durations say nothing of the work: errors are quick, and a WebSocket's 101 lasts."""
+_MESSAGES_A_CALL = 3
+"""A unary gRPC call has two. The rest is room for counters that are read at different moments."""
 _TRAEFIK, _NGINX = "traefik_service", "nginx_ingress_controller"
 
 
@@ -104,23 +109,45 @@ def _mesh(promql: Builder) -> dict[str, str]:
         )
         return f"{sent} or {from_unmeshed(taken, counter)}"
 
-    requests, duration = "istio_requests_total", "istio_request_duration_milliseconds"
+    def milliseconds(labels: str, reporter: str) -> str:
+        succeeded = narrowed(reporter, f'response_code!~"{_UNTIMED}", grpc_response_status=~"0|"')
+        return promql.mean(labels, "istio_request_duration_milliseconds", succeeded)
+
+    def sizes(labels: str, part: str, reporter: str) -> str:
+        return from_unmeshed(promql.mean(labels, f"istio_{part}_bytes", reporter), requests)
+
+    requests = "istio_requests_total"
     return {
         "callRate": promql.total(calls, requests + _SOURCE),
-        "callMilliseconds": promql.mean(calls, duration, _SOURCE),
+        "callMilliseconds": milliseconds(calls, _SOURCE),
         "requestBytes": promql.mean(calls, "istio_request_bytes", _SOURCE),
         "responseBytes": promql.mean(calls, "istio_response_bytes", _SOURCE),
         "servedRate": promql.total(served, requests + _DESTINATION),
-        "servedMilliseconds": promql.mean(served, duration, _DESTINATION),
-        "arrivalRate": from_unmeshed(promql.total(arrivals, requests + _CALLEE), requests),
-        "arrivalRequestBytes": from_unmeshed(promql.mean(arrivals, "istio_request_bytes", _CALLEE), requests),
-        "arrivalResponseBytes": from_unmeshed(
-            promql.mean(arrivals, "istio_response_bytes", _CALLEE), requests
-        ),
+        "servedMilliseconds": milliseconds(served, _DESTINATION),
+        "arrivalRate": from_unmeshed(promql.total(arrivals, requests + _DESTINATION), requests),
+        "arrivalRequestBytes": sizes(arrivals, "request", _DESTINATION),
+        "arrivalResponseBytes": sizes(arrivals, "response", _DESTINATION),
+        # A gateway that is sent through the waypoint has counted its requests already.
+        "waypointRate": from_unmeshed(promql.total(calls, requests + _WAYPOINT), requests),
+        "waypointMilliseconds": from_unmeshed(milliseconds(calls, _WAYPOINT), requests),
+        "waypointRequestBytes": sizes(calls, "request", _WAYPOINT),
+        "waypointResponseBytes": sizes(calls, "response", _WAYPOINT),
+        "streamedMessageRate": _streamed_messages(promql),
         # Istio names these from the server's side, whichever end reports them.
         "tcpRequestByteRate": tcp("istio_tcp_received_bytes_total"),
         "tcpResponseByteRate": tcp("istio_tcp_sent_bytes_total"),
     }
+
+
+def _streamed_messages(promql: Builder) -> str:
+    """A gRPC call is counted when it ends, and its messages as they pass."""
+    labels = f"reporter, {_SERVICE}, {_WORKLOAD}"
+    sent, answered = (
+        promql.total(labels, f"istio_{part}_messages_total") for part in ("request", "response")
+    )
+    messages = f"({sent} + {answered})"
+    calls = promql.total(labels, 'istio_requests_total{request_protocol="grpc"}')
+    return f"({messages} > 0) unless ({messages} <= {_MESSAGES_A_CALL} * {calls})"
 
 
 def _ingress(promql: Builder) -> dict[str, str]:
@@ -130,10 +157,14 @@ def _ingress(promql: Builder) -> dict[str, str]:
         bytes_a_second = promql.total(_CONTROLLER, f"{_TRAEFIK}_{traefik}_bytes_total")
         return f"{bytes_a_second} / {traefik_rate} or {promql.mean(_CONTROLLER, f'{_NGINX}_{nginx}_size')}"
 
-    # The duration of a WebSocket or an event stream is no latency.
+    # The duration of an error, a WebSocket or an event stream is no latency.
     seconds = (
-        promql.mean(_CONTROLLER, f"{_TRAEFIK}_request_duration_seconds", '{protocol!~"websocket|sse"}'),
-        promql.mean(_CONTROLLER, f"{_NGINX}_response_duration_seconds", '{status!~"101|1xx"}'),
+        promql.mean(
+            _CONTROLLER,
+            f"{_TRAEFIK}_request_duration_seconds",
+            f'{{protocol!~"websocket|sse", code!~"{_UNTIMED}"}}',
+        ),
+        promql.mean(_CONTROLLER, f"{_NGINX}_response_duration_seconds", f'{{status!~"{_UNTIMED}"}}'),
     )
     return {
         "ingressRate": f"{traefik_rate} or {promql.total(_CONTROLLER, f'{_NGINX}_requests')}",

@@ -22,6 +22,9 @@ PLAUSIBLE = {
     "nodePower": (0.1, 1e5),
     "roundTrip": (1e-6, 30.0),
     **dict.fromkeys(("callRate", "servedRate", "arrivalRate", "ingressRate"), _RATE),
+    **dict.fromkeys(("waypointRate", "streamedMessageRate"), _RATE),
+    "waypointMilliseconds": _MILLISECONDS,
+    **dict.fromkeys(("waypointRequestBytes", "waypointResponseBytes"), _BYTES),
     **dict.fromkeys(("callMilliseconds", "servedMilliseconds", "ingressMilliseconds"), _MILLISECONDS),
     **dict.fromkeys(("requestBytes", "arrivalRequestBytes", "ingressRequestBytes"), _BYTES),
     **dict.fromkeys(("responseBytes", "arrivalResponseBytes", "ingressResponseBytes"), _BYTES),
@@ -76,6 +79,7 @@ def interpret(raw: Results, snapshot: Snapshot, before: Readings) -> Readings:
         arrivals=traffic.arrivals(),
         streams=traffic.streams(),
         served=traffic.served(),
+        streaming=traffic.streaming(),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -33,7 +34,18 @@ class Traffic:
             if node := self._finder.proxy(labels):
                 call = Calls(key_in(labels, *_CALLER), node, rate, *details(labels))
                 found[key_in(labels, *_SERVICE)].append(call)
+        details = self._details("waypointMilliseconds", "waypointRequestBytes", "waypointResponseBytes")
+        for labels, rate in self._rates("waypointRate"):
+            node = self._finder.proxy(labels) or ""
+            call = Calls(key_in(labels, *_CALLER), node, rate, *details(labels), counted_by="waypoint")
+            found[key_in(labels, *_SERVICE)].append(call)
+        for service in self.streaming(_SERVICE) & found.keys():
+            found[service] = [replace(call, seconds=None) for call in found[service]]
         return _frozen(found)
+
+    def streaming(self, end: tuple[str, str] = _WORKLOAD) -> frozenset[Key]:
+        """The workloads, or the Services, that serve gRPC streams."""
+        return frozenset(key_in(labels, *end) for labels, _ in self._results["streamedMessageRate"])
 
     def arrivals(self) -> dict[Key, tuple[Calls, ...]]:
         """They have no latency, since the callee's proxy cannot time the way there and back."""
@@ -82,12 +94,12 @@ class Traffic:
         return _frozen(found)
 
     def served(self) -> dict[Key, tuple[Served, ...]]:
-        times = self._details("servedMilliseconds")
+        times, streaming = self._details("servedMilliseconds"), self.streaming()
         samples: dict[Key, dict[str, list[tuple[float, float]]]] = {}
         for labels, rate in self._rates("servedRate"):
             if node := self._finder.proxy(labels):
-                by_node = samples.setdefault(key_in(labels, *_WORKLOAD), {})
-                if rate and (seconds := times(labels)[0]) is not None:
+                by_node = samples.setdefault(key := key_in(labels, *_WORKLOAD), {})
+                if rate and key not in streaming and (seconds := times(labels)[0]) is not None:
                     by_node.setdefault(node, []).append((rate, seconds))
 
         def merged(node: str, pairs: list[tuple[float, float]]) -> Served:

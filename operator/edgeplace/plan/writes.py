@@ -15,7 +15,15 @@ from edgeplace.snapshot.ownership import Appliers
 from edgeplace.snapshot.resources import AppGraph, Resource
 
 _DRIFT = 0.05
-_TIMES = {"last_transition_time", "time", "until", "updated_at", "landed_at", "worse_since"}
+_TIMES = {
+    "last_transition_time",
+    "time",
+    "until",
+    "updated_at",
+    "landed_at",
+    "worse_since",
+    "suspected_since",
+}
 
 
 @dataclass(frozen=True)

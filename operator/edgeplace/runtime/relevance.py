@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from typing import TypeGuard, TypeVar
 
 from edgeplace.api.reasons import ConditionType, Reason
+from edgeplace.cluster.proxies import GATEWAY_NAME
 from edgeplace.cluster.topology import Topology
 from edgeplace.observe.cache import Change
 from edgeplace.plan.writes import alike
 from edgeplace.snapshot.base import Key, Record
 from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.snapshot.kinds import KINDS
 from edgeplace.snapshot.nodes import Node
 from edgeplace.snapshot.pods import Pod, WorkloadKey
 from edgeplace.snapshot.readings import Readings
@@ -59,6 +61,7 @@ def affected_by(changes: Iterable[Change], snapshot: Snapshot) -> Affected:
                 found.directly |= by_workload[record.ref]
             case Pod():
                 found.directly |= by_workload[record.workload]
+                found.directly |= routed if GATEWAY_NAME in record.labels else set()
                 found.perhaps |= stuck if change.after is None or record.finished else set()
             case Node():
                 found.directly |= by_node[record.name]
@@ -70,7 +73,7 @@ def affected_by(changes: Iterable[Change], snapshot: Snapshot) -> Affected:
                 found.perhaps.update(neighbours if _spec_changed(change) else ())
             case Job():
                 pass  # Every pass looks at the Jobs.
-            case _ if change.kind in ("DestinationRule", "VirtualService", "Namespace"):
+            case _ if change.kind == "Namespace" or KINDS[change.kind].optional:
                 owner = getattr(getattr(record, "record", None), "app", None)
                 found.directly |= {Key(record.namespace, owner)} if record and owner else routed
             case _:

@@ -9,7 +9,6 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from edgeplace.api.appgraph import Flow
-from edgeplace.api.reasons import ConditionType
 from edgeplace.cluster.topology import Topology
 from edgeplace.controllers.appgraph.demand.measure import DEFAULT_CYCLES, DEFAULT_SIZE
 from edgeplace.simulate.queues import SAMPLES
@@ -172,8 +171,7 @@ class Paths:
     def _odds(self, service: str, origin: int, pods: Sequence[Endpoint]) -> Floats:
         """By the origin's weights, among the sites that have a ready pod. With none, evenly."""
         status, names = self._app.status, self._truth.site_names
-        routed = (condition := status.condition(ConditionType.ROUTED)) and condition.status == "True"
-        weights = status.weights.get(service, {}).get(names[origin], {}) if routed else {}
+        weights = status.weights.get(service, {}).get(names[origin], {})
         crowd = Counter(pod.site for pod in pods)
         odds = np.array([weights.get(names[pod.site], 0) / crowd[pod.site] for pod in pods])
         return odds / odds.sum() if odds.any() else np.full(len(pods), 1 / max(len(pods), 1))

@@ -49,6 +49,9 @@ Amount = Annotated[int, BeforeValidator(lambda value: _thousandths(str(value)))]
 Amounts = dict[str, Amount]
 ONE = 1000
 
+Labels = dict[str, Annotated[str, BeforeValidator(str)]]
+"""For an object that is only read, where a file may leave a value unquoted."""
+
 OurAnnotations = Annotated[
     dict[str, str],
     AfterValidator(lambda notes: {k: v for k, v in notes.items() if k.startswith(f"{GROUP}/")}),

@@ -8,7 +8,8 @@ from typing import Any, Self
 
 from edgeplace.snapshot.base import Json, Key, Record
 from edgeplace.snapshot.disruption_budgets import DisruptionBudget
-from edgeplace.snapshot.istio import IstioObject
+from edgeplace.snapshot.gateway_api import BackendPolicy, GatewayRoute
+from edgeplace.snapshot.istio import IstioObject, Sidecar
 from edgeplace.snapshot.kinds import KINDS
 from edgeplace.snapshot.namespaces import Namespace
 from edgeplace.snapshot.nodes import Node
@@ -103,6 +104,24 @@ class Snapshot:
     @property
     def virtual_services(self) -> Mapping[Key, IstioObject]:
         return self._all("VirtualService")
+
+    @property
+    def sidecars(self) -> Mapping[Key, Sidecar]:
+        return self._all("Sidecar")
+
+    @cached_property
+    def gateway_routes(self) -> list[GatewayRoute]:
+        return [route for kind in ("HTTPRoute", "GRPCRoute") for _, route in sorted(self._all(kind).items())]
+
+    @cached_property
+    def backend_policies(self) -> list[BackendPolicy]:
+        kinds = ("BackendTLSPolicy", "XBackendTrafficPolicy")
+        return [policy for kind in kinds for _, policy in sorted(self._all(kind).items())]
+
+    @cached_property
+    def shows_proxies(self) -> bool:
+        """Whether any pod has Istio's proxy. If none has, that one pod lacks it says nothing."""
+        return any(pod.has_proxy for pod in self.pods.values())
 
     @property
     def has_istio(self) -> bool:

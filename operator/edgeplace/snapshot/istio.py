@@ -1,4 +1,4 @@
-"""DestinationRules and VirtualServices, and the annotation that records edgeplace's part in them."""
+"""Istio's objects, and the annotation that records edgeplace's part in them."""
 
 from functools import cached_property
 from typing import Annotated, Literal
@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, ValidationError
 from edgeplace.api import GROUP
 from edgeplace.api.base import Report
 from edgeplace.api.readouts import Time
-from edgeplace.snapshot.base import Json, Owner, Patchable, at
+from edgeplace.snapshot.base import Json, Owner, Part, Patchable, Record, at
 from edgeplace.snapshot.ownership import Appliers, appliers_under, to_save
 
 ROUTING_ANNOTATION = f"{GROUP}/routing"
@@ -42,13 +42,24 @@ class RoutingRecord(Report):
         return ({} if self.written is None else {LOCALITY_SETTING: self.written}) | (self.failover or {})
 
 
+class _Hop(Part):
+    host: str = at("destination.host", "")
+
+
+class _RouteEntry(Part):
+    route: tuple[_Hop, ...] = ()
+
+
 class IstioObject(Patchable):
+    """A DestinationRule or a VirtualService."""
+
     kind: str
     owners: tuple[Owner, ...] = at("metadata.ownerReferences", ())
     spec: Json = {}
     host: str = at("spec.host", "")
     hosts: tuple[str, ...] = at("spec.hosts", ())
     gateways: tuple[str, ...] = at("spec.gateways", ("mesh",))
+    http: tuple[_RouteEntry, ...] = at("spec.http", ())
     subsets: tuple[Json, ...] = at("spec.subsets", ())
     exported_to: tuple[str, ...] = at("spec.exportTo", ())
     selector: dict[str, str] = at("spec.workloadSelector.matchLabels", {})
@@ -69,6 +80,25 @@ class IstioObject(Patchable):
         return to_save(self.record.applied_by if self.record else None, live)
 
     @property
+    def destinations(self) -> set[str]:
+        """The hosts that its HTTP routes lead to."""
+        return {hop.host for entry in self.http for hop in entry.route}
+
+    @property
+    def is_public(self) -> bool:
+        return not self.selector and (not self.exported_to or "*" in self.exported_to)
+
+    @property
+    def is_private(self) -> bool:
+        """Whether only callers in its own namespace can find it."""
+        return bool(self.selector) or set(self.exported_to) in ({"."}, {self.namespace})
+
+    @property
+    def is_local(self) -> bool:
+        """Whether callers in its own namespace find it."""
+        return self.is_public or self.is_private or not {".", self.namespace}.isdisjoint(self.exported_to)
+
+    @property
     def subset_labels(self) -> dict[str, Json]:
         return {str(subset.get("name")): subset.get("labels", {}) for subset in self.subsets}
 
@@ -78,3 +108,16 @@ class IstioObject(Patchable):
             return RoutingRecord.model_validate_json(self.annotations[ROUTING_ANNOTATION])
         except (KeyError, ValidationError):
             return None
+
+
+class EgressListener(Part):
+    hosts: tuple[str, ...] = ()
+    """Each as `namespace/host`."""
+
+
+class Sidecar(Record):
+    """The resource that limits which Services a sidecar knows of. It is only read."""
+
+    created: Time = at("metadata.creationTimestamp", 0)
+    selector: dict[str, str] = at("spec.workloadSelector.labels", {})
+    egress: tuple[EgressListener, ...] = at("spec.egress", ())

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from edgeplace.api import API_VERSION, BATCH_LABEL
 from edgeplace.snapshot.base import Record
 from edgeplace.snapshot.disruption_budgets import DisruptionBudget
-from edgeplace.snapshot.istio import IstioObject
+from edgeplace.snapshot.gateway_api import BackendPolicy, GatewayRoute
+from edgeplace.snapshot.istio import IstioObject, Sidecar
 from edgeplace.snapshot.namespaces import Namespace
 from edgeplace.snapshot.nodes import Node
 from edgeplace.snapshot.pods import Pod
@@ -16,6 +17,8 @@ from edgeplace.snapshot.workloads import Job, Rollout, Workload
 
 _ARGO = "argoproj.io/v1alpha1"
 _ISTIO = "networking.istio.io/v1"
+_GATEWAY_API = "gateway.networking.k8s.io/v1"
+_EXPERIMENTAL_GATEWAY_API = "gateway.networking.x-k8s.io/v1alpha1"
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Kind:
     @property
     def optional(self) -> bool:
         """A cluster may well lack it."""
-        return self.api_version in (_ARGO, _ISTIO)
+        return self.api_version in (_ARGO, _ISTIO, _GATEWAY_API, _EXPERIMENTAL_GATEWAY_API)
 
 
 KINDS = {
@@ -57,5 +60,10 @@ KINDS = {
         Kind("PodDisruptionBudget", "policy/v1", "poddisruptionbudgets", DisruptionBudget),
         Kind("DestinationRule", _ISTIO, "destinationrules", IstioObject),
         Kind("VirtualService", _ISTIO, "virtualservices", IstioObject),
+        Kind("Sidecar", _ISTIO, "sidecars", Sidecar),
+        Kind("HTTPRoute", _GATEWAY_API, "httproutes", GatewayRoute),
+        Kind("GRPCRoute", _GATEWAY_API, "grpcroutes", GatewayRoute),
+        Kind("BackendTLSPolicy", _GATEWAY_API, "backendtlspolicies", BackendPolicy),
+        Kind("XBackendTrafficPolicy", _EXPERIMENTAL_GATEWAY_API, "xbackendtrafficpolicies", BackendPolicy),
     )
 }

@@ -252,6 +252,11 @@ class Pod(Record):
         return any(c.type == "Ready" and c.status == "True" for c in self.conditions)
 
     @property
+    def has_proxy(self) -> bool:
+        """Whether Istio's Envoy runs in it, as a sidecar, a gateway or a waypoint."""
+        return any(container.name == "istio-proxy" for container in self.spec.running_containers)
+
+    @property
     def unschedulable(self) -> bool:
         return any(c.type == "PodScheduled" and c.reason == "Unschedulable" for c in self.conditions)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.supply import Supply
@@ -38,6 +39,10 @@ class Calls:
     seconds: float | None = None
     request_bytes: float | None = None
     response_bytes: float | None = None
+    counted_by: Literal["source", "waypoint", "ingress", "destination"] = field(
+        default="source", kw_only=True
+    )
+    """Whose count it is. Requests that a waypoint counts start at its node, as far as weights go."""
 
 
 @dataclass(frozen=True)
@@ -87,17 +92,19 @@ class Readings:
     round_trips: Mapping[tuple[str, str], Reading] = field(default_factory=dict)
     """By pair of nodes: seconds."""
     calls: Mapping[Key, tuple[Calls, ...]] = field(default_factory=dict)
-    """By Service: requests as the caller's Istio proxy counts them."""
+    """By Service: requests as the caller's Istio proxy counts them, or else the Service's waypoint."""
     ingress: Mapping[Key, tuple[Calls, ...]] = field(default_factory=dict)
     """By Service: requests as Traefik or ingress-nginx counts them."""
     unmatched_backends: tuple[str, ...] = ()
     """The backends that an ingress controller sends requests to, and that match no Service."""
     arrivals: Mapping[Key, tuple[Calls, ...]] = field(default_factory=dict)
-    """By workload: requests from callers with no proxy, as its own proxy or a waypoint counts them."""
+    """By workload: requests from callers with no proxy, as its own proxy counts them."""
     streams: Mapping[Key, tuple[Stream, ...]] = field(default_factory=dict)
     """By workload."""
     served: Mapping[Key, tuple[Served, ...]] = field(default_factory=dict)
     """By workload. One whose proxies count no requests just now has an empty entry."""
+    streaming: frozenset[Key] = frozenset()
+    """The workloads that serve gRPC streams. Their requests' durations are no latency, and are left out."""
     supplies: Mapping[str, Supply] = field(default_factory=dict)
     """By site."""
     demand: Mapping[Key, History] = field(default_factory=dict)

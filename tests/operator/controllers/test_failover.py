@@ -7,7 +7,8 @@ import pytest
 import yaml
 
 from edgeplace.controllers.appgraph.routing.failover import CONNECT_TIMEOUT, DEFAULTS, REQUIRED
-from tests.support.manifests import destination_rule, site
+from edgeplace.simulate.store import merged
+from tests.support.manifests import destination_rule, service, site
 from tests.support.mesh import delete_app, distribute, routed
 from tests.support.world import World
 
@@ -91,6 +92,42 @@ def test_weights_go_on_when_something_keeps_undoing_the_failover_settings_alone(
         change_detection(world, maxEjectionPercent=20)
     assert policy(world)["outlierDetection"] == {"maxEjectionPercent": 20}
     assert distribute(world, "mine")
+    assert "proxies may not fail over for web" in world.condition("Routed").message
+
+
+def preferring(**fields):
+    return merged(service("web"), fields)
+
+
+@pytest.mark.parametrize(
+    ("manifest", "words"),
+    [
+        (mine(outlierDetection={"maxEjectionPercent": 20}), "your maxEjectionPercent for web gives way"),
+        (mine(loadBalancer={"localityLbSetting": {"enabled": False}}), "your localityLbSetting for web"),
+        (
+            mine(outlierDetection={"maxEjectionPercent": 100, "consecutive5xxErrors": 5}),
+            "500s can empty a site",
+        ),
+        (mine(outlierDetection={"consecutiveGatewayErrors": 1000}), "high consecutiveGatewayErrors"),
+        (mine(connectionPool={"tcp": {"connectTimeout": "1m"}}), "long connectTimeout"),
+        (
+            destination_rule(
+                "mine", host="web", subsets=[{"name": "v1", "trafficPolicy": {"outlierDetection": {}}}]
+            ),
+            "subset v1, whose outlierDetection",
+        ),
+        (preferring(spec={"trafficDistribution": "PreferSameZone"}), "trafficDistribution PreferSameZone"),
+        (
+            preferring(metadata={"annotations": {"networking.istio.io/traffic-distribution": "PreferClose"}}),
+            "trafficDistribution PreferClose",
+        ),
+    ],
+)
+def test_a_setting_that_gives_way_or_hinders_failover_is_named(manifest, words):
+    world = routed(manifest)
+    world.settle()
+    assert world.condition("Routed").status == "True"
+    assert words in world.condition("Routed").message
 
 
 def test_a_users_rule_that_the_released_version_edited_is_brought_up_to_date_and_restored():

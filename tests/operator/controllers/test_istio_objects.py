@@ -2,6 +2,7 @@
 
 import pytest
 
+from edgeplace.controllers.appgraph.routing.subsets import PROPAGATION
 from tests.support.manifests import chain, deployment, destination_rule, node, site
 from tests.support.mesh import HOST, delete_app, distribute, routed, virtual_service
 
@@ -51,6 +52,67 @@ def test_a_new_rule_carries_over_the_wildcard_policy_that_it_hides():
     policy = world.spec("DestinationRule", "edgeplace-web")["trafficPolicy"]
     assert policy["tls"] == TLS["tls"]
     assert policy["outlierDetection"]["maxEjectionPercent"] > 10
+
+
+PLAIN = {"tls": {"mode": "DISABLE"}}
+LEGACY = {"workloadSelector": {"matchLabels": {"app": "legacy"}}}
+
+
+def wildcard(name, namespace, policy, year=2025, host="*.local", **spec):
+    rule = destination_rule(name, namespace, host=host, trafficPolicy=policy, **spec)
+    rule["metadata"]["creationTimestamp"] = f"{year}-01-01T00:00:00Z"
+    return rule
+
+
+@pytest.mark.parametrize("namespace", ["istio-system", "default"])
+def test_of_two_rules_for_one_host_the_oldest_policy_and_all_subsets_are_carried_over(namespace):
+    world = routed(
+        wildcard("a-new", namespace, PLAIN, 2026, subsets=[{"name": "v2"}]),
+        wildcard("z-old", namespace, TLS, subsets=[{"name": "v1"}]),
+        wildcard("wider", namespace, PLAIN, 2020, host="*"),
+    )
+    world.settle()
+    spec = world.spec("DestinationRule", "edgeplace-web")
+    assert (spec["trafficPolicy"]["tls"], spec["subsets"]) == (TLS["tls"], [{"name": "v1"}, {"name": "v2"}])
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        [wildcard("legacy", "istio-system", PLAIN, exportTo=["legacy"])],
+        [wildcard("strict", "istio-system", TLS, exportTo=["default", "payments"])],
+        [
+            wildcard("legacy", "istio-system", PLAIN, exportTo=["legacy"]),
+            wildcard("all", "istio-system", TLS),
+        ],
+        [wildcard("legacy", "default", PLAIN, exportTo=["legacy"]), wildcard("all", "default", TLS, 2020)],
+        [wildcard("chosen", "default", TLS, **LEGACY)],
+    ],
+)
+@pytest.mark.parametrize("mechanism", ["Locality", "Subsets"])
+def test_a_policy_for_some_callers_is_neither_given_to_all_nor_taken_from_them(rules, mechanism):
+    world = routed(mechanism=mechanism)
+    world.settle()
+    world.add(*rules)
+    for _ in range(2):
+        world.settle()
+        world.now += PROPAGATION
+    assert world.condition("Routed").reason == "RestrictedRule"
+    assert ("DestinationRule", "edgeplace-web") not in world.objects
+
+    world.add(destination_rule("mine", host="web"))
+    world.settle()
+    assert "edgeplace.dev/routing" in world.objects["DestinationRule", "mine"]["metadata"]["annotations"]
+    assert "tls" not in str(world.spec("DestinationRule", "mine"))
+
+
+@pytest.mark.parametrize("private", [{"exportTo": ["istio-system"]}, LEGACY])
+def test_a_policy_that_is_private_to_the_root_namespace_is_passed_over(private):
+    world = routed(
+        wildcard("root", "istio-system", PLAIN, 2020, **private), wildcard("all", "istio-system", TLS)
+    )
+    world.settle()
+    assert world.spec("DestinationRule", "edgeplace-web")["trafficPolicy"]["tls"] == TLS["tls"]
 
 
 def test_our_rule_gives_way_to_one_that_the_user_adds():
@@ -108,7 +170,7 @@ def test_a_version_that_runs_only_at_another_site_stays_reachable():
     world = routed(site("valley", links={"ridge": "50ms"}), node("valley-1", cpu="600m"), canary, rule)
     world.run("canary", "valley-1")
     world.settle()
-    assert [row["north/valley/*"] for row in distribute(world, "mine").values()] == [1, 1]
+    assert [row["north/valley/*"] for row in distribute(world, "mine").values()] == [1, 1, 1]
     world.patch("Node", "valley-1", {"metadata": {"labels": {"topology.kubernetes.io/region": None}}})
     world.step()
     assert world.condition("Routed").reason == "NoLocality"
@@ -140,13 +202,13 @@ def test_subsets_come_before_their_routes_and_go_after_them():
 
     both = {"edgeplace-harbour", "edgeplace-ridge"}
     assert (defined(), used_subsets(world)) == (both, set())
-    world.now += 3
+    world.now += PROPAGATION
     world.settle()
     assert used_subsets(world) == both
     world.run("web", "ridge-1", "ridge-1")
     world.settle()
     assert (defined(), used_subsets(world)) == (both, {"edgeplace-ridge"})
-    world.now += 3
+    world.now += PROPAGATION
     world.settle()
     assert defined() == {"edgeplace-ridge"}
 
@@ -163,7 +225,7 @@ def test_subset_routes_let_go_before_pods_move():
     )
     world.run("web", "harbour-1")
     world.settle()
-    world.now += 3
+    world.now += PROPAGATION
     world.settle()
     world.patch("Node", "harbour-1", {"spec": {"unschedulable": True}})
     assert [write.kind for write in world.step()] == ["VirtualService"]
@@ -174,7 +236,7 @@ def test_subset_routes_let_go_before_pods_move():
 def routed_by_subsets(*others):
     world = routed(*others, mechanism="Subsets")
     world.settle()
-    world.now += 3
+    world.now += PROPAGATION
     world.settle()
     assert len(used_subsets(world)) == 2
     return world
@@ -184,7 +246,7 @@ def test_a_subset_gets_its_whole_time_to_reach_the_proxies():
     world = routed(mechanism="Subsets")
     world.now += 0.9
     world.settle()
-    world.now += 2.9
+    world.now += max(PROPAGATION - 0.1, 10)  # istiod may hold a change back for ten seconds.
     world.settle()
     assert used_subsets(world) == set()
 
@@ -194,7 +256,7 @@ def test_routes_let_go_of_subsets_that_someone_removed_until_they_are_back():
     world.patch("DestinationRule", "mine", {"spec": {"subsets": None}})
     world.step()
     assert (len(world.spec("DestinationRule", "mine")["subsets"]), used_subsets(world)) == (2, set())
-    world.now += 3
+    world.now += PROPAGATION
     world.step()
     assert len(used_subsets(world)) == 2
 
@@ -218,7 +280,7 @@ def test_on_a_change_of_mechanism_subsets_outlive_their_routes():
     world.settle()
     assert ("VirtualService", "edgeplace-web") not in world.objects
     assert len(world.spec("DestinationRule", "edgeplace-web")["subsets"]) == 2
-    world.now += 3
+    world.now += PROPAGATION
     world.settle()
     assert distribute(world)
     assert "subsets" not in world.spec("DestinationRule", "edgeplace-web")

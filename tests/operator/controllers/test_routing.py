@@ -51,11 +51,23 @@ def test_demand_from_a_site_with_no_declared_source_is_routed_too():
     assert distribute(world)["north/valley/*"]["north/ridge/*"] == 99
 
 
+def test_a_site_that_sends_nothing_yet_has_a_row_that_noise_in_latency_leaves_alone():
+    links = {"ridge": "10ms", "harbour": "11ms"}
+    world = routed(site("valley", links=links), node("valley-1", cpu="100m"))
+    world.settle()
+    assert distribute(world)["north/valley/*"] == {"north/ridge/*": 99, "north/harbour/*": 1}
+    assert "valley" not in world.status().weights["web"]
+    for seconds, nearest in ((0.024, "ridge"), (0.06, "harbour")):
+        world.readings = Readings(enabled=True, round_trips={("valley-1", "ridge-1"): Reading(seconds)})
+        world.settle()
+        assert distribute(world)["north/valley/*"][f"north/{nearest}/*"] == 99
+
+
 def test_a_site_is_listed_before_pods_move_there():
     world = routed(chain("app", [{"name": "web", "route": {}}]), deployment("web"))
     world.run("web", "ridge-1")
     assert [write.kind for write in world.step()] == ["DestinationRule", "Deployment"]
-    assert distribute(world) == {"north/harbour/*": {"north/harbour/*": 1, "north/ridge/*": 99}}
+    assert list(distribute(world).values()) == [{"north/harbour/*": 1, "north/ridge/*": 99}] * 2
 
 
 def spread(pods, rates, links, cycles="40M", **routing):

@@ -5,10 +5,12 @@ import pytest
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Calls, Readings
 from tests.support.manifests import chain, deployment, destination_rule, node, service, site
-from tests.support.mesh import HOST, distribute, routed, virtual_service
+from tests.support.mesh import HOST, distribute, other, routed, virtual_service
 
 pytestmark = pytest.mark.slow
 
+WEB = {"kind": "Service", "name": "web"}
+BATCH = {"matchLabels": {"app": "batch"}}
 SELECTED = {"workloadSelector": {"matchLabels": {"app": "front"}}}
 
 
@@ -47,7 +49,7 @@ def outcome(world):
     """The reason, having checked that weights are written only where nothing is in the way."""
     world.step()
     reason = world.condition("Routed").reason
-    assert ("edgeplace.dev/routing" in str(world.objects)) == (reason in ("Routed", "Moving"))
+    assert ("edgeplace.dev/routing" in str(world.objects)) == (reason in ("Unverified", "Moving"))
     return reason
 
 
@@ -58,6 +60,14 @@ def outcome(world):
         ([balancer(simple="PASSTHROUGH")], "IncompatibleRule"),
         ([balancer(localityLbSetting={"failover": []})], "IncompatibleRule"),
         ([balancer(localityLbSetting={"failoverPriority": ["tier"]})], "IncompatibleRule"),
+        ([balancer(zoneAwareLbSetting={"enabled": True})], "IncompatibleRule"),
+        ([other("BackendTLSPolicy", "tls", targetRefs=[WEB])], "BackendPolicy"),
+        ([other("XBackendTrafficPolicy", "retries", targetRefs=[WEB]), mine()], "BackendPolicy"),
+        ([other("BackendTLSPolicy", "tls", "elsewhere", targetRefs=[WEB])], "Unverified"),
+        ([other("HTTPRoute", "theirs", parentRefs=[WEB])], "Unverified"),
+        ([destination_rule("theirs", "callers", host=HOST, **SELECTED)], "Shadowed"),
+        ([destination_rule("theirs", "callers", host=HOST, exportTo=["others"])], "Unverified"),
+        ([destination_rule("gateways", "istio-system", host=HOST, exportTo=["istio-system"])], "Shadowed"),
         ([mine(trafficPolicy={"portLevelSettings": [{"port": {"number": 80}}]})], "IncompatibleRule"),
         ([mine(subsets=[{"name": "v1", "trafficPolicy": {"loadBalancer": {}}}])], "IncompatibleRule"),
         ([mine(subsets=[{"name": "v1", "trafficPolicy": {"portLevelSettings": [{}]}}])], "IncompatibleRule"),
@@ -72,8 +82,8 @@ def outcome(world):
         ([web_service(clusterIP="None")], "IncompatibleService"),
         ([web_service(type="ExternalName")], "IncompatibleService"),
         ([web_service(internalTrafficPolicy="Local")], "IncompatibleService"),
-        ([web_service(ports=[{"name": "tcp"}])], "Routed"),
-        ([destination_rule("theirs", "callers", host="web")], "Routed"),
+        ([web_service(ports=[{"name": "tcp"}])], "Unverified"),
+        ([destination_rule("theirs", "callers", host="web")], "Unverified"),
     ],
 )
 def test_an_object_in_the_way_of_locality_weights(others, reason):
@@ -81,11 +91,16 @@ def test_an_object_in_the_way_of_locality_weights(others, reason):
 
 
 @pytest.mark.parametrize(
-    ("other", "reason"),
+    ("manifest", "reason"),
     [
         (virtual_service("theirs", hosts=["web"]), "VirtualServiceExists"),
         (virtual_service("theirs", "callers", hosts=[HOST]), "VirtualServiceExists"),
         (virtual_service("theirs", hosts=["*.default.svc.cluster.local"]), "VirtualServiceExists"),
+        (other("HTTPRoute", "theirs", parentRefs=[WEB]), "VirtualServiceExists"),
+        (
+            other("GRPCRoute", "theirs", "callers", parentRefs=[WEB | {"namespace": "default"}]),
+            "VirtualServiceExists",
+        ),
         (virtual_service("theirs", hosts=["web"], gateways=["ingress"]), "Moving"),
         (
             web_service(ports=[{"name": "tcp-db"}, {"name": "http", "appProtocol": "TLS"}]),
@@ -95,8 +110,8 @@ def test_an_object_in_the_way_of_locality_weights(others, reason):
         (balancer(consistentHash={"useSourceIp": True}), "Moving"),
     ],
 )
-def test_an_object_in_the_way_of_subset_routes(other, reason):
-    assert outcome(routed(other, mechanism="Subsets")) == reason
+def test_an_object_in_the_way_of_subset_routes(manifest, reason):
+    assert outcome(routed(manifest, mechanism="Subsets")) == reason
 
 
 @pytest.mark.parametrize(
@@ -122,7 +137,7 @@ def test_a_pod_that_istio_would_not_find_at_its_site(others, remedy):
 def test_a_locality_label_that_agrees_with_the_node_is_no_obstacle():
     world = routed(locality_label("north.harbour.rack-1"))
     world.run("web", "harbour-1", "harbour-1")
-    assert outcome(world) == "Routed"
+    assert outcome(world) == "Unverified"
 
 
 def test_a_site_of_several_zones_is_named_by_its_region():
@@ -137,19 +152,29 @@ def test_a_site_of_several_zones_is_named_by_its_region():
     [
         (destination_rule("theirs", "callers", host="*.local"), "callers", "Shadowed"),
         (destination_rule("theirs", "callers", host=HOST), "callers", "Shadowed"),
-        (destination_rule("theirs", "callers", host=HOST), "default", "Routed"),
-        (destination_rule("root", "istio-system", host="*.local"), "istio-system", "Routed"),
+        (destination_rule("theirs", "callers", host=HOST), "default", "Unverified"),
+        (destination_rule("root", "istio-system", host="*.local"), "istio-system", "Unverified"),
         (
             destination_rule("root", "istio-system", host="*.local", exportTo=["."]),
             "istio-system",
             "Shadowed",
         ),
+        (
+            destination_rule("theirs", "callers", host="*.local", workloadSelector=BATCH),
+            "callers",
+            "Shadowed",
+        ),
+        (
+            destination_rule("root", "istio-system", host=HOST, workloadSelector=BATCH),
+            "istio-system",
+            "Shadowed",
+        ),
         (mine(exportTo=["."]), "callers", "Shadowed"),
-        (mine(exportTo=["."]), "default", "Routed"),
-        (mine(exportTo=[".", "callers"]), "callers", "Routed"),
+        (mine(exportTo=["."]), "default", "Unverified"),
+        (mine(exportTo=[".", "callers"]), "callers", "Unverified"),
         (mine(**SELECTED), "default", "Shadowed"),
-        (mine(**SELECTED), "callers", "Routed"),
-        (mine(workloadSelector={"matchLabels": {"app": "batch"}}), "default", "Routed"),
+        (mine(**SELECTED), "callers", "Unverified"),
+        (mine(workloadSelector=BATCH), "default", "Unverified"),
     ],
 )
 def test_a_rule_that_callers_find_first_is_judged_the_same_without_metrics(rule, callers, reason):
@@ -158,6 +183,12 @@ def test_a_rule_that_callers_find_first_is_judged_the_same_without_metrics(rule,
     assert outcome(world) == reason
     world.readings = Readings(enabled=True, failure="Prometheus did not answer")
     assert outcome(world) == outcome(world) == reason
+
+
+def test_a_failover_priority_is_not_said_to_be_refused_by_istio():
+    world = routed(balancer(localityLbSetting={"failoverPriority": ["tier"]}))
+    world.step()
+    assert world.condition("Routed").message.endswith("a failoverPriority, which the weights would replace")
 
 
 def test_a_second_app_leaves_a_steered_service_to_the_first():

@@ -3,12 +3,14 @@ from dataclasses import replace
 import pytest
 
 from edgeplace.cluster.topology import Topology
-from edgeplace.doctor.cluster import check_agents, check_istio, check_nodes, check_resources
+from edgeplace.doctor.cluster import check_agents, check_nodes, check_resources
+from edgeplace.doctor.istio import check_istio
 from edgeplace.doctor.metrics import check_metrics
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.readings import Readings
 from tests.support import manifests
+from tests.support.mesh import namespace, pod
 
 ROUTED = manifests.chain("shop", [{"name": "web", "route": {}}], "default")
 
@@ -35,6 +37,21 @@ def test_a_routed_namespace_with_no_sidecars():
 def test_requests_through_a_gateway_need_no_sidecar():
     readings = Readings(enabled=True, calls={Key("default", "web"): ()})
     assert check_istio(Snapshot.of([ROUTED], readings)).level == "ok"
+
+
+def test_it_is_the_caller_that_needs_a_proxy():
+    graph = manifests.chain("shop", ["front", {"name": "web", "route": {}}], "default")
+    web, ambient = pod("web", "a", "main", "istio-proxy"), {"istio.io/dataplane-mode": "ambient"}
+
+    def finding(*others):
+        return check_istio(Snapshot.of([graph, web, *others]))
+
+    assert "front, which calls default/web, has no sidecar" in finding(pod("front", "a", "main")).message
+    assert finding(pod("front", "a", "main", "istio-proxy")).level == "ok"
+    assert "waypoint" in finding(pod("front", "a", "main"), namespace("default", ambient)).remedy
+    enrolled = namespace("default", ambient | {"istio.io/use-waypoint": "waypoint"})
+    assert finding(pod("front", "a", "main"), enrolled).level == "ok"
+    assert check_istio(Snapshot.of([ROUTED, web])).level == "warn"
 
 
 def test_a_broken_resource_is_named_with_its_field():

@@ -51,6 +51,15 @@ rules:
   - apiGroups: [networking.istio.io]
     resources: [destinationrules, virtualservices]
     verbs: [list, watch, create, patch, delete]
+  - apiGroups: [networking.istio.io]  # This kind and those below can keep weights from proxies.
+    resources: [sidecars]
+    verbs: [list, watch]
+  - apiGroups: [gateway.networking.k8s.io]
+    resources: [httproutes, grpcroutes, backendtlspolicies]
+    verbs: [list, watch]
+  - apiGroups: [gateway.networking.x-k8s.io]
+    resources: [xbackendtrafficpolicies]
+    verbs: [list, watch]
   {{- if .Values.webhook.enabled }}
   # With a name, `create` allows only a server-side apply of that one object.
   - apiGroups: [admissionregistration.k8s.io]

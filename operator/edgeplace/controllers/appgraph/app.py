@@ -61,6 +61,8 @@ class App:
     energy_price: float = 0.0
     trial: Trial | None = None
     """Its last optional move, while that is being checked."""
+    unsteered: frozenset[int] = frozenset()
+    """The routed services that are planned as if they had no weights, since their requests follow none."""
 
     @property
     def topology(self) -> Topology:
@@ -155,7 +157,8 @@ class App:
             allowed=component.allowed,
             replicas=len(component.scheduled_on) if fixed else component.replicas,
             sites=len(self.topology.sites_of(component.scheduled_on)) if fixed else component.sites,
-            routed=component.spec.route is not None,
+            routed=component.spec.route is not None
+            and self.components.index(component) not in self.unsteered,
             current=component.desired_nodes,
             fixed=fixed,
             cpu_limit=component.cpu_limit,

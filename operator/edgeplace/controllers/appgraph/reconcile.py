@@ -25,6 +25,7 @@ from edgeplace.controllers.appgraph.rollout.moves import Rollout
 from edgeplace.controllers.appgraph.rollout.recovery import stuck_pod_deletions
 from edgeplace.controllers.appgraph.rollout.replacement import pod_writes
 from edgeplace.controllers.appgraph.rollout.service_plan import ServicePlan
+from edgeplace.controllers.appgraph.routing.inspection import as_steered, inspect_routes
 from edgeplace.controllers.appgraph.routing.mesh import MeshPlan, routed_by_subset
 from edgeplace.controllers.appgraph.routing.route import route, without_routing
 from edgeplace.controllers.appgraph.status.decision import Decision, as_it_runs, predict
@@ -82,10 +83,12 @@ class AppGraphController:
         attempt = self.faults.about(f"AppGraph {graph.key}").attempt  # Steps that a rescue can do without.
         reverts = RevertTracker(graph, cluster.now)
 
-        # Resolve the services, and measure their demand.
+        # Resolve the services, measure their demand, and see which of them weights can steer.
         components = resolve(graph, cluster, reservations.nodes, reverts)
         demand, available = measure(graph, components, cluster), Available.to(graph, components, reservations)
         app = App(cluster, graph, components, demand, available, price or 0.0)
+        routes = attempt(inspect_routes, app, settings, reverts)
+        app = as_steered(app, routes or ())
         if graph.status.trial:
             app = replace(app, trial=attempt(review, app))
 
@@ -103,7 +106,8 @@ class AppGraphController:
         plans = Rollout(
             app, choice, settings, reservations, reverts, attempt(routed_by_subset, app) or ()
         ).plan()
-        routing = attempt(route, app, plans, settings, reverts) or without_routing(plans)
+        routing = None if routes is None else attempt(route, app, routes, plans, settings, reverts)
+        routing = routing or without_routing(app, plans)
 
         # Report.
         decision = attempt(predict, app, choice, plans, routing)

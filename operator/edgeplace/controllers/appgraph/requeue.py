@@ -17,8 +17,9 @@ def requeue_after(app: App, choice: Choice, status: AppGraphStatus, priced: bool
     """In seconds. `settling` says that an Istio write waits for the one before it to reach the proxies."""
     waits = [IDLE, choice.recheck or IDLE]
     # With no traffic, weights only change with pods or readings, and those wake the app themselves.
-    steering = status.weights and any(source.rate_from == "Measured" for source in status.sources)
+    steering = bool(status.weights) and any(source.rate_from == "Measured" for source in status.sources)
     on_battery = status.online is not None and app.readings.enabled
+    steering = steering or any(route.suspected for route in status.routes)
     interval, timed = max(app.graph.spec.routing.interval, 1.0), status.observed_latency is not None
     if steering or on_battery or priced or (timed and status.trial):
         waits.append(interval)

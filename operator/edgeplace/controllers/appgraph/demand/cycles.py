@@ -19,6 +19,8 @@ _FEW = 0.05
 """A service that is seen to answer less than this share of its planned rate gets its work another way."""
 _TICK = 1e-3
 """Proxies time requests in whole milliseconds."""
+_LONG_POLL = 5.0
+"""Seconds. A mean response time beyond this is taken for waiting, unless the node's load can bound it."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ def _from_response_times(component: Component, served: list[Served]) -> float | 
     pods_on, estimates = Counter(component.scheduled_on), []
     for sample in served:
         node, busy = topology.node_index[sample.node], readings.busy.get(sample.node)
-        if sample.seconds <= waiting or (waits_unseen and busy is None):
+        if sample.seconds <= waiting or (busy is None and (waits_unseen or sample.seconds > _LONG_POLL)):
             continue
         cores = float(topology.cores[node]) or 1.0
         queues = _Queues(

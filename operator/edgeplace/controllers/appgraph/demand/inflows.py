@@ -109,7 +109,6 @@ class _Entry:
         origins += [(first, f"{first.name}@{site}", site, first_flow) for site in sorted(elsewhere)]
         # Users' requests start, as far as the cluster goes, at the ingress, wherever the users are.
         through_ingress = self.received.through_ingress
-        forwarded = sum(seen.get(site, 0) for site in elsewhere) if through_ingress else 0
         moving = self.component is not None and just_moved(self.component, self.spec.placement.move_timeout)
 
         for source, name, site, flow in origins:
@@ -131,6 +130,7 @@ class _Entry:
 
             is_first_reading = origin == "Measured" and name == source.name and name not in self.measured
             declared = (source.rate or 0) * calls_each
+            forwarded = sum(seen.values()) - seen.get(site, 0) if through_ingress else 0
             doubted = is_first_reading and self._implausible(rate * calls_each + forwarded, declared)
             if doubted:
                 rate, origin = _weight(source), "Declared"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
+from edgeplace.cluster.proxies import waypoint_of
 from edgeplace.controllers.appgraph.resolve.component import Component
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Calls, Stream
@@ -20,6 +21,7 @@ class Received:
     calls: tuple[Calls, ...] = ()
     streams: tuple[Stream, ...] = ()
     through_ingress: bool = False
+    """Or through a waypoint. Either is where requests start, wherever their senders are."""
 
     @classmethod
     def by(cls, component: Component) -> Self:
@@ -27,17 +29,24 @@ class Received:
         meshed = _through_services(component, readings.calls)
         callers = {call.caller for call in meshed}
         ingress = [
-            call for call in _through_services(component, readings.ingress) if call.caller not in callers
+            replace(call, counted_by="ingress")
+            for call in _through_services(component, readings.ingress)
+            if call.caller not in callers
         ]
-        calls = (*meshed, *ingress, *_beyond(readings.arrivals.get(key, ()), ingress))
+        arrivals = [replace(call, counted_by="destination") for call in readings.arrivals.get(key, ())]
+        if relayed := {call.caller for call in meshed if call.counted_by == "waypoint"}:
+            # A sidecar behind a waypoint counts the same requests, as the caller's or as the waypoint's.
+            relayed |= _waypoints(component)
+            arrivals = [call for call in arrivals if call.caller not in relayed]
+        calls = (*meshed, *ingress, *_beyond(tuple(arrivals), ingress))
         # In ambient mode the bytes of HTTP requests are counted as TCP too.
-        callers = {call.caller for call in calls}
+        callers = {call.caller for call in calls} | relayed
         streams = (
             stream
             for stream in readings.streams.get(key, ())
             if stream.caller not in callers and (stream.node or not ingress)
         )
-        return cls(calls, tuple(streams), bool(ingress))
+        return cls(calls, tuple(streams), bool(ingress or relayed))
 
     def sent_by(self, wanted: Callable[[Key], bool]) -> Self:
         return replace(
@@ -68,6 +77,13 @@ def _through_services(component: Component, by_service: Mapping[Key, tuple[Calls
         if key.namespace == workload.namespace and (key.name in names or fronts(key))
         for call in calls
     ]
+
+
+def _waypoints(component: Component) -> set[Key]:
+    """Those of the Services in its namespace. A waypoint's workload has its name."""
+    snapshot, namespace = component.cluster.snapshot, component.workload.namespace
+    found = (waypoint_of(key, snapshot) for key in snapshot.services if key.namespace == namespace)
+    return set(filter(None, found))
 
 
 def _beyond(arrivals: tuple[Calls, ...], ingress: list[Calls]) -> tuple[Calls, ...]:

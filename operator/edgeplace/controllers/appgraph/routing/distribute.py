@@ -2,9 +2,41 @@
 
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
 from edgeplace.cluster.localities import Locality
+from edgeplace.cluster.topology import Topology
 from edgeplace.controllers.appgraph.routing.weights import Table
 from edgeplace.snapshot.base import Json
+
+_NEARER = 0.8
+"""A site takes another's place in a row only at this share of its latency, so that noise rewrites nothing."""
+
+
+def with_every_origin(table: Table, topology: Topology, standby_weight: int, written: Json | None) -> Table:
+    """A proxy with no row spreads its requests over all sites, so a site that sends none yet gets one too.
+
+    It names the nearest site that serves, and the next as a standby. `written` is the setting in force.
+    """
+    places, index = topology.localities[0], topology.site_index
+    serving = sorted({site for row in table.values() for site in row})
+    rows = {entry["from"]: entry["to"] for entry in (written or {}).get("distribute", ())}
+    full = dict(table)
+    for origin in places.keys() - table.keys():
+        before, distances = rows.get(places[origin].key, {}), {}
+        for site in serving:
+            latency, weight = (
+                topology.network.latency[index[origin], index[site]],
+                before.get(places[site].key, 0),
+            )
+            if np.isfinite(latency):
+                distances[site] = (
+                    -1.0 if site == origin else latency * _NEARER ** ((weight > 0) + (weight > 50))
+                )
+        first, *others = sorted(distances, key=distances.__getitem__) or serving
+        standby = {others[0]: standby_weight} if others and standby_weight else {}
+        full[origin] = {first: 100 - sum(standby.values()), **standby}
+    return full
 
 
 def distribute(table: Table, landings: Collection[str], places: Mapping[str, Locality]) -> Json:

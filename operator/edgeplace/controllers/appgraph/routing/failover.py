@@ -34,7 +34,7 @@ _ROUND_TRIPS_TO_CONNECT = 4
 """The timeout covers the handshakes of TCP and TLS. They take up to three."""
 
 OUTLIER_DETECTION = "trafficPolicy.outlierDetection"
-_TIMEOUT = "trafficPolicy.connectionPool.tcp.connectTimeout"
+CONNECT_TIMEOUT_FIELD = "trafficPolicy.connectionPool.tcp.connectTimeout"
 
 
 def failover_fields(spec: Json, round_trip: float) -> Json:
@@ -47,7 +47,7 @@ def failover_fields(spec: Json, round_trip: float) -> Json:
         wanted["consecutive5xxErrors"] = theirs["consecutive5xxErrors"]
     fields = {f"{OUTLIER_DETECTION}.{k}": v for k, v in wanted.items() if theirs.get(k) != v}
     if "connectTimeout" not in policy.get("connectionPool", {}).get("tcp", {}):
-        fields[_TIMEOUT] = f"{_connect_timeout(round_trip)}s"
+        fields[CONNECT_TIMEOUT_FIELD] = f"{_connect_timeout(round_trip)}s"
     return fields
 
 

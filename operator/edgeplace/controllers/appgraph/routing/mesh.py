@@ -1,6 +1,6 @@
 """The Istio writes that carry an app's weights."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,18 +10,18 @@ from edgeplace.api.reasons import Reason
 from edgeplace.cluster.localities import Locality
 from edgeplace.controllers.appgraph.app import App
 from edgeplace.controllers.appgraph.resolve.component import Component
-from edgeplace.controllers.appgraph.routing.distribute import distribute
+from edgeplace.controllers.appgraph.routing.distribute import distribute, with_every_origin
 from edgeplace.controllers.appgraph.routing.edits import (
     edit,
     has_fields,
     originals,
-    users_spec,
-    value_at,
     with_fields,
 )
 from edgeplace.controllers.appgraph.routing.failover import failover_fields
 from edgeplace.controllers.appgraph.routing.hosts import Host, own_key
-from edgeplace.controllers.appgraph.routing.obstacles import mislabelled, obstacles
+from edgeplace.controllers.appgraph.routing.inspection import Route
+from edgeplace.controllers.appgraph.routing.obstacles import without_locality
+from edgeplace.controllers.appgraph.routing.remarks import remarks
 from edgeplace.controllers.appgraph.routing.subsets import (
     PROPAGATION,
     http_routes,
@@ -32,7 +32,6 @@ from edgeplace.controllers.appgraph.routing.subsets import (
 from edgeplace.controllers.appgraph.routing.weights import Table
 from edgeplace.plan.conditions import ConditionState
 from edgeplace.plan.reverts import RevertTracker
-from edgeplace.plan.settings import Settings
 from edgeplace.plan.writes import Write
 from edgeplace.snapshot.base import Json, Key
 from edgeplace.snapshot.istio import LOCALITY_SETTING, IstioObject, RoutingRecord
@@ -44,7 +43,9 @@ class MeshPlan:
     writes: list[Write] = field(default_factory=list)
     kept: set[tuple[str, Key]] = field(default_factory=set)
     """The objects that are still needed. Any other with the app's record is to be undone."""
-    obstacles: list[ConditionState] = field(default_factory=list)
+    obstacles: dict[int, ConditionState] = field(default_factory=dict)
+    """By service."""
+    remarks: list[str] = field(default_factory=list)
     settling: bool = False
     """A step is waiting for the one before it to reach the proxies."""
 
@@ -62,30 +63,22 @@ def routed_by_subset(app: App) -> set[int]:
 
 def plan_mesh(
     app: App,
+    routes: Sequence[Route],
     tables: Mapping[str, Table],
     landings: Mapping[str, Collection[str]],
     moving: Collection[str],
-    settings: Settings,
     reverts: RevertTracker,
 ) -> MeshPlan:
     """`landings` are the sites where a service's pods may turn up; `moving` are the services on the move."""
     plan = MeshPlan()
-    routed = [(component, name) for component in app.components if (name := component.spec.routed_service)]
-    if not routed:
-        return plan
-    if not app.cluster.snapshot.has_istio:
-        plan.obstacles.append(
-            ConditionState(False, Reason.ISTIO_MISSING, "the cluster has no Istio CRDs: install Istio")
-        )
-        return plan
     places, faults = app.topology.localities
-    for component, name in routed:
+    for each in routes:
+        component = app.components[each.service]
         # An origin with no nodes has no proxy to configure.
         table = {o: row for o, row in tables.get(component.name, {}).items() if o in places or o in faults}
-        host = Host(Key(app.graph.namespace, name), app.cluster.snapshot, settings)
-        route = _Route(app, component, host, table, places, reverts)
-        if obstacle := route.obstacle(faults):
-            plan.obstacles.append(obstacle)
+        route = _Route(app, component, each.host, table, places, reverts)
+        if obstacle := each.obstacle or route.obstacle():
+            plan.obstacles[each.service] = obstacle
         elif route.mechanism == "Locality":
             route.by_locality(plan, landings[component.name])
         else:
@@ -95,7 +88,7 @@ def plan_mesh(
 
 @dataclass(frozen=True, eq=False)
 class _Route:
-    """One routed Service."""
+    """One routed Service, with its weights."""
 
     app: App
     component: Component
@@ -108,20 +101,11 @@ class _Route:
     def mechanism(self) -> str:
         return self.app.graph.spec.routing.mechanism
 
-    def obstacle(self, locality_faults: Mapping[str, str]) -> ConditionState | None:
-        app, host, snapshot = self.app, self.host, self.app.cluster.snapshot
-        if unplaced := sorted({*self.table, *self._destinations, *self._versions} & locality_faults.keys()):
-            return ConditionState(False, Reason.NO_LOCALITY, locality_faults[unplaced[0]])
-        if fault := mislabelled(self.component.pods, app.topology):
-            return ConditionState(False, Reason.NO_LOCALITY, fault)
-        # Files need not hold Services at all. A cluster must.
-        if host.service not in snapshot.services and (app.graph.uid or snapshot.services):
-            place = f"spec.services[{app.components.index(self.component)}].route.service"
-            return ConditionState(
-                False, Reason.SERVICE_NOT_FOUND, f"{place}: there is no Service {host.service}"
-            )
-        if trap := next(obstacles(app, host, self._base), None):
-            return trap
+    def obstacle(self) -> ConditionState | None:
+        """One that only shows in the weights."""
+        sites = {*self.table, *self._destinations, *self._versions}
+        if unplaced := next(without_locality(sites, self.app.topology), None):
+            return unplaced
         if not self.table:
             # With nowhere to send requests, stale weights could only keep them from the first pod to return.
             return ConditionState(
@@ -129,13 +113,16 @@ class _Route:
                 Reason.NO_READY_PODS,
                 f"{self.component.name} has no ready pod that its callers can reach",
             )
-        if self._to_take_over and (contest := self.reverts.contested("DestinationRule", self._to_take_over)):
-            return ConditionState(False, Reason.CONFLICT, contest)
         return None
 
     def by_locality(self, plan: MeshPlan, landings: Collection[str]) -> None:
         listed = [site for site in sorted({*landings, *self._versions}) if site in self.places]
-        self._write_rule(plan, distribute(self.table, listed, self.places), self._failover(), {})
+        live = self.app.cluster.snapshot.destination_rules.get(self._rule_key)
+        written = live.record.written if live and live.record else None
+        standby = self.app.graph.spec.routing.standby_weight
+        table, failover = with_every_origin(self.table, self.app.topology, standby, written), self._failover()
+        self._write_rule(plan, distribute(table, listed, self.places), failover or {}, {})
+        plan.remarks += remarks(self.host, failover)
 
     def by_subsets(self, plan: MeshPlan, moving: bool) -> None:
         topology, host = self.app.topology, self.host
@@ -156,8 +143,8 @@ class _Route:
         self, plan: MeshPlan, setting: Json | None, failover: Json, wanted: Mapping[str, Json]
     ) -> RoutingRecord:
         """`wanted` are the labels of each subset. Others of ours stay until routes have let go of them."""
-        app, users = self.app, self._users_rule
-        key = users.key if users else self.host.own_key
+        app, users = self.app, self.host.users_rule
+        key = self._rule_key
         live = app.cluster.snapshot.destination_rules.get(key)
         before = live.record if live and live.record else RoutingRecord(app=app.graph.name)
         defined = live.subset_labels if live else {}
@@ -165,7 +152,7 @@ class _Route:
         subsets, retired_at = reconcile_subsets(before, defined, wanted, in_use, app.now)
 
         fields = ({LOCALITY_SETTING: setting} if setting else {}) | failover
-        spec = with_fields(self._base, fields)
+        spec = with_fields(self.host.base, fields)
         if subsets:
             labels = {**defined, **wanted}
             ours = [{"name": name, "labels": labels[name]} for name in sorted(subsets)]
@@ -173,30 +160,30 @@ class _Route:
         record = RoutingRecord(
             app=app.graph.name,
             created=users is None,
-            original=originals(self._base, fields) if users else {},
+            original=originals(self.host.base, fields) if users else {},
             written=setting,
             failover=(failover or None) if users else None,
             subsets=subsets,
             retired_at=retired_at,
         )
-        if self._to_take_over:
-            self.reverts.note("DestinationRule", self._to_take_over)
+        if self.host.to_take_over:
+            self.reverts.note("DestinationRule", self.host.to_take_over)
         plan.writes += edit("DestinationRule", key, live, spec, record, app.graph)
         plan.kept.add(("DestinationRule", key))
         plan.settling |= subsets.keys() != wanted.keys()
         return record
 
-    def _failover(self) -> Json:
+    def _failover(self) -> Json | None:
         """The settings for it. If something keeps undoing those alone, the weights go on without them."""
-        rule = self._users_rule
+        rule = self.host.users_rule
         if rule and rule.record:
             written = rule.record.failover or {}
             undone = not has_fields(rule.spec, written)
             if (undone or not written) and self.reverts.contested("DestinationRule", rule, "failover"):
-                return {}
-            if undone and not self._to_take_over:
+                return None
+            if undone and not self.host.to_take_over:
                 self.reverts.note("DestinationRule", rule, "failover")
-        return failover_fields(self._base, self._longest_round_trip)
+        return failover_fields(self.host.base, self._longest_round_trip)
 
     @property
     def _longest_round_trip(self) -> float:
@@ -214,7 +201,9 @@ class _Route:
         """The sites of other workloads behind the Service. A route to their subset needs them listed."""
         snapshot, topology = self.app.cluster.snapshot, self.app.topology
         service = snapshot.services.get(self.host.service)
-        if not (self.mechanism == "Locality" and self._base.get("subsets") and service and service.selector):
+        if not (
+            self.mechanism == "Locality" and self.host.base.get("subsets") and service and service.selector
+        ):
             return set()
         nodes = {
             pod.node
@@ -230,21 +219,5 @@ class _Route:
         return self.app.cluster.snapshot.virtual_services.get(self.host.own_key)
 
     @property
-    def _users_rule(self) -> IstioObject | None:
-        return next(iter(self.host.users_rules), None)
-
-    @property
-    def _to_take_over(self) -> IstioObject | None:
-        """The user's rule, if it lacks edgeplace's last edit."""
-        rule = self._users_rule
-        if rule is None or rule.record is None:
-            return rule
-        weighted = rule.record.written in (None, value_at(rule.spec, LOCALITY_SETTING))
-        return None if weighted and rule.record.subsets.keys() <= rule.subset_labels.keys() else rule
-
-    @cached_property
-    def _base(self) -> Json:
-        """The rule's spec, without edgeplace's part."""
-        if self._users_rule:
-            return users_spec(self._users_rule)
-        return {"host": self.host.name, **self.host.inherited}
+    def _rule_key(self) -> Key:
+        return self.host.users_rule.key if self.host.users_rule else self.host.own_key

@@ -10,8 +10,8 @@ from edgeplace.controllers.appgraph.routing.weights import Table
 from edgeplace.snapshot.base import Json
 from edgeplace.snapshot.istio import IstioObject, RoutingRecord
 
-PROPAGATION = 3.0
-"""Seconds allowed for a change to reach every proxy."""
+PROPAGATION = 12.0
+"""Seconds allowed for a change to reach every proxy. A busy istiod holds one back for up to 10."""
 
 
 def subset_name(site: str) -> str:

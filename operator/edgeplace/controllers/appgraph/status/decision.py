@@ -44,11 +44,12 @@ def predict(app: App, choice: Choice, plans: Sequence[ServicePlan], routing: Rou
     if not all(assignment) or not (choice.target or (not choice.failure and app.planned_before)):
         return None
     planned = weights if routing.serving == assignment else best_weights(app, assignment)
-    traffic = follow(problem, assignment, planned.shares)
+    shares = routing.real_shares(app, assignment, planned.shares)
+    traffic = follow(problem, assignment, shares)
     cost = cost_of(problem, traffic, crowding(problem, assignment))
     if not math.isfinite(cost.latency):
         return None
-    return Decision(app, choice, problem, assignment, weights, cost, planned.shares, traffic)
+    return Decision(app, choice, problem, assignment, weights, cost, shares, traffic)
 
 
 def as_it_runs(app: App) -> Traffic | None:
