@@ -41,7 +41,7 @@ def traffic_distribution(service: Key, snapshot: Snapshot) -> str:
 
 def pods_of(workload: Key, snapshot: Snapshot) -> list[Pod]:
     """Istio's metrics name a workload without its kind."""
-    kinds = ("Deployment", "StatefulSet", "DaemonSet")
+    kinds = ("Deployment", "StatefulSet", "Rollout", "DaemonSet")
     return [pod for kind in kinds for pod in snapshot.living_pods(WorkloadKey(kind, *workload))]
 
 

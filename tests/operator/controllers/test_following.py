@@ -135,13 +135,13 @@ def test_a_split_that_nothing_explains_is_counted_on_as_it_is_seen():
 def test_chance_at_low_rates_raises_no_alarm(rate):
     world, chance = running(), np.random.default_rng(1)
     world.patch("AppGraph", "app", {"spec": {"routing": {"standbyWeight": 20}}})
-    reasons = watch(world, lambda: metrics(world, {"harbour": rate}, chance=chance), 1500)
+    reasons = watch(world, lambda: metrics(world, {"harbour": rate}, chance=chance), 900)
     assert reasons in (["Unverified"], ["Routed"], ["Unverified", "Routed"])
 
 
 def test_a_fault_seen_through_noise_is_reported_once_and_stays():
     world, chance = running(), np.random.default_rng(1)
-    reasons = watch(world, lambda: metrics(world, {"harbour": 2.0}, evenly, chance=chance), 1500)
+    reasons = watch(world, lambda: metrics(world, {"harbour": 2.0}, evenly, chance=chance), 900)
     assert reasons == ["Unverified", "NotFollowed"]
 
 

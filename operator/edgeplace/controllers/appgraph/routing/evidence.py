@@ -100,7 +100,7 @@ def _unsettled(callers: Callers) -> bool:
     return (
         component.name not in app.graph.status.weights
         or not component.ready_on
-        or component.workload.rolling
+        or component.pinning.rolling
         or app.topology.names(component.ready_on) != component.status.running_on
         or any(app.now - pod.started < app.readings.window for pod in component.pods)
         or just_moved(component, app.graph.spec.placement.move_timeout)
