@@ -62,6 +62,28 @@ def test_doctor_names_the_remedy_for_each_fault(cluster, edgeplace, service_acco
     assert "CRDs" not in troubles(edgeplace("doctor", "-o", "json"))
 
 
+def test_doctor_says_what_the_mesh_config_does_to_weights(cluster, edgeplace):
+    mesh = {
+        "defaultDestinationRuleExportTo": ["."],
+        "localityLbSetting": {"enabled": True, "failoverPriority": ["tier"]},
+        "defaultTrafficPolicy": {"connectionPool": {"tcp": {"maxConnections": 9}}},
+    }
+    metadata = {"name": "istio", "labels": {"istio.io/rev": "default"}}
+    config = {
+        "apiVersion": "v1",
+        "kind": "ConfigMap",
+        "metadata": metadata,
+        "data": {"mesh": json.dumps(mesh)},
+    }
+    cluster.apply(manifests.node("harbour-1"), config, manifests.deployment("istiod"))
+    cluster.apply(manifests.chain("app", [{"name": "web", "route": {}}]))
+    wait_for_rollout(cluster, "istiod")
+
+    found = troubles(edgeplace("doctor", "-o", "json"))["MeshConfig"]
+    for words in ("defaultDestinationRuleExportTo", "localityLbSetting.failoverPriority", "connectionPool"):
+        assert words in found
+
+
 def test_doctor_gets_as_far_as_a_user_with_no_rights_may(cluster, edgeplace):
     result = edgeplace("doctor", "-o", "json", kubeconfig=cluster.service_account_kubeconfig("default"))
 
