@@ -176,6 +176,18 @@ def test_a_node_deleted_while_the_watch_had_expired_is_noticed(cluster, operator
     wait_for(lambda: field(cluster, "appgraph", "app", "status.services")[0]["nodes"][0].startswith("ridge"))
 
 
+def test_a_kind_that_lost_every_object_while_the_watch_had_expired_is_noticed(cluster, operator, proxy):
+    operator(kubeconfig=proxy.kubeconfig)
+    cluster.apply(three_nodes())
+    wait_until_equal(lambda: field(cluster, "edgesite", "ridge", "status.nodes"), 2)
+    wait_for(lambda: proxy.only_watches("/api/v1/nodes"))
+    proxy.cut()
+    cluster.kubectl("delete", "nodes", "--all")
+    cluster.restart_api_server(compact=True)
+    proxy.is_cut = False
+    wait_until_equal(lambda: field(cluster, "edgesite", "ridge", "status.nodes"), 0)
+
+
 @pytest.mark.parametrize("status", [409, 429])
 def test_conflicts_and_throttling_only_slow_it_down(cluster, operator, proxy, status):
     proxy.refusing_with = status

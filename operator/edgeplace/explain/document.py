@@ -82,6 +82,9 @@ def obstacle_to(app: AppPlan) -> str | None:
     placed = app.status.condition(ConditionType.PLACED)
     if app.decision and not (placed and placed.reason == Reason.UNPLACEABLE):
         return None
+    if placed and placed.reason == Reason.MOVING:  # A failed move is being undone.
+        homeless = (f"{s.name}: {s.reason}" for s in app.status.services if s.reason and not s.nodes)
+        return "; ".join(homeless) or placed.message
     return placed.message if placed else ""
 
 

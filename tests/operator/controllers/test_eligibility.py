@@ -76,6 +76,14 @@ def test_other_pods_count(web, neighbour, neighbour_node):
     assert world.settle() == [("web", "ridge-1")]
 
 
+@pytest.mark.parametrize(("phase", "chosen"), [("Running", "ridge-1"), ("Failed", "harbour-1")])
+def test_a_pod_that_has_finished_takes_no_room(phase, chosen):
+    world = world_with(deployment("web"), deployment("other", cpu="4"))
+    world.run("other", "harbour-1")
+    world.patch("Pod", "other-0", {"status": {"phase": phase}})
+    assert world.settle() == [("web", chosen)]
+
+
 def test_a_tolerated_taint_rules_nothing_out():
     taints = [{"key": "a", "effect": "PreferNoSchedule"}, {"key": "b", "effect": "NoSchedule"}]
     web = deployment("web", tolerations=[{"key": key, "operator": "Exists"} for key in "ab"])

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from edgeplace.api.readouts import format_time
+from edgeplace.explain.document import obstacle_to
 from tests.support.manifests import NOT_READY, chain, deployment, node, site
 from tests.support.world import World
 
@@ -178,6 +179,66 @@ def test_status_shows_each_phase_of_a_move_that_fails():
     world.patch("EdgeSite", "ridge", {"spec": {"hardware": [{"frequency": "1GHz"}]}})
     world.now += 600
     assert phases(world) == "Settled"
+
+
+def test_the_wait_after_a_failed_move_leaves_the_status_when_it_ends():
+    world = recreated()
+    make_ridge_faster(world)
+    world.step()
+    world.run("web", "ridge-1", ready=False)
+    world.now += 300
+    world.step()
+    world.run("web", "harbour-1")
+    world.patch("EdgeSite", "ridge", {"spec": {"hardware": [{"frequency": "1GHz"}]}})
+    world.now += 590
+    world.settle()
+    assert (world.status().service("web").reason_code, world.plan.apps[0].recheck) == ("MoveFailed", 10)
+    world.now += 10
+    world.step()
+    assert world.status().service("web").reason_code != "MoveFailed"
+
+
+def test_a_plan_that_undoes_a_failed_first_move_says_so():
+    workload = deployment("web")
+    workload["spec"]["strategy"] = {"type": "Recreate"}
+    world = World(node("harbour-1"), workload, chain("app", [{"name": "web", "allowDowntime": True}]))
+    world.step()
+    world.run("web", "harbour-1", ready=False)
+    world.now += 301
+    assert events(world.step()) == ["RolledBack"]
+    assert obstacle_to(world.plan.apps[0]) == "web: its last move did not finish"
+
+
+def test_a_service_that_is_scaled_to_zero_stays_ready_and_wakes_on_a_node_that_is_there():
+    world = settled()
+    world.patch("Deployment", "web", {"spec": {"replicas": 0}})
+    world.run("web")
+    assert (world.step(), world.condition("Ready").status) == ([], "True")
+    world.patch("Node", "harbour-1", NOT_READY)
+    world.step()
+    assert pinned(world) == ("ridge-1",)
+    world.patch("Deployment", "web", {"spec": {"replicas": 1}})
+    world.run("web", "ridge-1")
+    assert world.step() == []
+
+
+def test_nodes_that_are_drained_in_turn_are_each_left_though_a_budget_is_tight():
+    world = settled(deployment("web", replicas=2))
+    world.add(disruption_budget(1))
+    for name in ("harbour-1", "ridge-1", "ridge-2", "ridge-3"):
+        world.patch("Node", name, {"spec": {"unschedulable": True}})
+        world.settle()
+        assert name not in pinned(world)
+        world.patch("Node", name, {"spec": {"unschedulable": False}})
+
+
+def test_pods_whose_nodes_were_all_replaced_meanwhile_are_pinned_anew():
+    world = settled()
+    for key in [key for key in world.objects if key[0] == "Node"]:
+        del world.objects[key]
+    world.add(node("harbour-9"))
+    world.run("web", "")
+    assert world.settle() == [("web", "harbour-9")]
 
 
 def test_a_failed_rescue_tries_one_other_node_and_then_leaves_a_slow_starter_alone():

@@ -25,6 +25,8 @@ def requeue_after(app: App, choice: Choice, status: AppGraphStatus, priced: bool
         waits.append(interval)
     elif timed:
         waits.append(max(interval, TURN * len(app.cluster.snapshot.apps)))
+    # The status says until when a failed move is not tried again, and must not go on saying so.
+    waits += [s.backoff.until - app.now for s in status.services if s.backoff and s.backoff.until > app.now]
     placed = status.condition(ConditionType.PLACED)
     recovering = any(c.unschedulable or (c.backing_off and not c.ready_on) for c in app.components)
     if recovering or (placed and placed.reason in (Reason.MOVING, Reason.UNSCHEDULABLE)):
