@@ -25,8 +25,9 @@ def test_a_move_that_stopped_the_only_pod_is_undone_when_the_new_one_cannot_star
 
     cluster.apply(site("ridge", frequency="5GHz"))
     wait_until_equal(lambda: [pod["spec"].get("nodeName") for pod in pods(cluster, "web")], ["ridge-1"])
-    cluster.apply(chain("app", [entry], placement=policy | {"moveTimeout": "1s"}))
+    cluster.apply(chain("app", [entry], placement=policy | {"moveTimeout": "10s"}))
     wait_for(lambda: "RolledBack" in event_reasons(cluster, "app"))
+    cluster.apply(chain("app", [entry], placement=policy))  # The way back must not time out too.
     wait_until_equal(lambda: nodes_of(cluster, "web"), ["harbour-1"])
     assert ("PodReplaced" in event_reasons(cluster, "app")) == (kind == "StatefulSet")
     assert field(cluster, kind, "web", "spec.template") == before
