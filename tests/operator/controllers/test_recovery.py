@@ -503,3 +503,14 @@ def test_pods_that_reach_the_cloud_while_their_pin_is_out_are_not_pinned_there()
         {"status": {"services": [{"name": "web", "nodes": ["harbour-1"] * 2, "pending": True}]}},
     )
     assert world.settle() == [("web", "harbour-1", "harbour-1")]
+
+
+def test_a_rescue_with_no_room_to_surge_is_widened_and_not_sent_back_to_nodes_it_has_outgrown():
+    world = settled(deployment("web", cpu="8"), enforcement="Strict")
+    world.patch("Deployment", "web", {"spec": {"replicas": 4}})
+    world.run("web", "harbour-1", "harbour-1", "", "")
+    assert world.step()
+    world.run("web", *set(pinned(world)), "", keep=True)
+    world.step()
+    world.now += 301
+    assert events(world.step()) == ["Widened"]

@@ -3,7 +3,7 @@
 from enum import Enum
 
 from tests.operator.histories.budgets import is_held, may_use
-from tests.operator.histories.objects import is_ready, node_of
+from tests.operator.histories.objects import HOSTNAME, PREFERRED, is_ready, meets, node_affinity, node_of
 from tests.operator.histories.scheduler import admits, feasible_nodes, free_millicores, is_open
 from tests.operator.histories.store import name_of
 
@@ -35,10 +35,17 @@ def excuse_for(history, name):
         return Excuse.NO_NODE
     if stuck := [pod for pod in waiting if node_of(pod) in nodes.broken]:
         rollout = history.budgets.rollout_of(name)
-        steered = any(pod["spec"].get("affinity") != users["spec"].get("affinity") for pod in stuck)
+        steered = any(_was_steered(cluster.store, pod, open_nodes) for pod in stuck)
         if not (rollout and not rollout.finished and steered):
             return Excuse.NOT_A_MOVE
     return None
+
+
+def _was_steered(store, pod, open_nodes):
+    """If not, the scheduler chose its node as freely as it would with no operator."""
+    terms = node_affinity(pod["spec"]).get(PREFERRED, ())
+    preferred = any(meets({HOSTNAME: node_of(pod)}, term["preference"]["matchExpressions"]) for term in terms)
+    return preferred or not all(admits(pod["spec"], store.get("Node", name)) for name in open_nodes)
 
 
 def is_down_to_luck(history, name):

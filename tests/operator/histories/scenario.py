@@ -137,6 +137,13 @@ def scenario_of(seed):
             (start, "cut_webhook", True),
             (start + rng.choice([20, 200]), "cut_webhook", False),
         ]
+    # A pin does most harm once its app can no longer be planned.
+    if rng.random() < 0.15:
+        start = rng.choice(scenario.steps)[0] + 5
+        scenario.steps += [
+            (start, "spoil_graph", "shop", True),
+            (start + 5, rng.choice(["lose", "delete_node"]), "harbour-1"),
+        ]
     scenario.steps.sort(key=lambda step: step[0])
     return scenario
 

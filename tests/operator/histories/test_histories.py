@@ -7,7 +7,7 @@ import pytest
 from tests.operator.histories.history import History
 from tests.operator.histories.scenario import scenario_of
 
-SEEDS = range(*map(int, os.environ.get("EDGEPLACE_HISTORIES", "30").split(":")))
+SEEDS = range(*map(int, os.environ.get("EDGEPLACE_HISTORIES", "150").split(":")))
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -5,8 +5,10 @@ from dataclasses import replace
 from edgeplace.api.reasons import EventReason, ServiceReason
 from edgeplace.api.status import Backoff, ServiceStatus
 from edgeplace.controllers.appgraph.app import App
+from edgeplace.controllers.appgraph.placement.room import Room
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.controllers.appgraph.rollout.service_plan import LONGEST_BACKOFF, ServicePlan
+from edgeplace.controllers.appgraph.rollout.widening import widen
 from edgeplace.plan.writes import Event, Write
 from edgeplace.scheduling.mechanisms.interface import Pinning
 from edgeplace.scheduling.phase import is_backing_off
@@ -32,7 +34,7 @@ def recover(app: App, component: Component, plan: ServicePlan) -> ServicePlan:
 
     # Go back to the nodes that it had. If it must leave those again, that only helps to try a new node.
     barred = set(component.status.backoff.nodes if component.status.backoff and component.backing_off else ())
-    can_stay = way_back and component.allowed[list(way_back)].all()
+    can_stay = way_back and component.allowed[list(way_back)].all() and _has_room(app, component, way_back)
     if can_stay or (unreached - barred and app.topology.indices(pinning.previous) and pinning.old_pods_serve):
         return replace(failed, nodes=way_back or component.ready_on).repinned(pinning.go_back(event), _FAILED)
 
@@ -41,8 +43,10 @@ def recover(app: App, component: Component, plan: ServicePlan) -> ServicePlan:
     if (tried_enough and component.may_roam) or (not pinning.previous and pinning.old_pods_serve):
         return replace(failed, nodes=component.ready_on).repinned(pinning.lift(event), _FAILED)
 
-    # Bar the nodes, so that the next pass places it on others.
-    return failed if unreached - barred else plan
+    # Bar the nodes, so that the next pass places it on others. If none is to blame, room may be.
+    if unreached - barred:
+        return failed
+    return widen(app.graph, component, plan) if pinning.strands(component.widest) else plan
 
 
 def rollback_event(graph: AppGraph, pinning: Pinning) -> Event:
@@ -68,6 +72,11 @@ def _way_back(component: Component) -> tuple[int, ...] | None:
     nodes = component.spread_over(component.pinning.previous)
     usable = nodes and (component.allowed[list(nodes)].all() or component.pinning.old_pods_serve)
     return nodes if usable else None
+
+
+def _has_room(app: App, component: Component, nodes: tuple[int, ...]) -> bool:
+    """It may have outgrown them. The app's other services are left out, since they may move too."""
+    return Room.at_rest(app, ()).admits(app.components.index(component), (), nodes, surge=False)
 
 
 def stuck_pod_deletions(graph: AppGraph, pinning: Pinning) -> list[Write]:
