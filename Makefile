@@ -62,7 +62,7 @@ simulate: .venv/.synced ## Simulate a day on solar sites, and write out/simulati
 	@mkdir -p out
 	$(BIN)/edgeplace simulate -f examples/solar-video.yaml --report out/simulation.html
 
-BENCHMARKS := placement routing routing_sites budget solar
+BENCHMARKS := placement routing routing_spread routing_sites budget solar
 bench: .venv/.synced ## Benchmark the solvers; ARGS=--quick takes minutes
 	$(UV) sync --quiet --frozen --inexact --all-extras --group bench --python $(PYTHON)
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name $(ARGS); done

@@ -386,7 +386,7 @@ spec:
                 description: How the services that have a `route` are steered.
                 properties:
                   algorithm:
-                    description: The router. auto is the exact optimum of each interval.
+                    description: The router. auto is the optimum of each interval, spread where sites are close.
                     enum:
                     - auto
                     - lyapunov-hs

@@ -164,7 +164,7 @@ class RoutingPolicy(Spec):
     """How the services that have a `route` are steered."""
 
     algorithm: Literal["auto", "lyapunov-hs", "lyapunov-il"] = "auto"
-    """The router. auto is the exact optimum of each interval."""
+    """The router. auto is the optimum of each interval, spread where sites are close."""
     mechanism: Literal["Locality", "Subsets"] = "Locality"
     """Locality writes a DestinationRule's locality weights; Subsets writes VirtualService routes."""
     standby_weight: int = Field(default=1, ge=0, le=50)

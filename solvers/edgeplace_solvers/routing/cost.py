@@ -35,11 +35,12 @@ def evaluate(problem: RoutingProblem, weights: Sequence[Ints]) -> RoutingCost:
             seconds = np.inf
     if problem.queues:
         seconds += problem.queues.added_wait(every_flow)
+    pulled = problem.pull.seconds(np.array(every_flow)) if problem.pull else 0.0
     per_request = 1 / entering if entering else 0.0
     return RoutingCost(
         latency=seconds * per_request,
         power=watts + problem.base_power,
-        objective=(seconds + problem.energy_price * watts) * per_request,
+        objective=(seconds + pulled + problem.energy_price * watts) * per_request,
     )
 
 

@@ -8,7 +8,7 @@ from edgeplace_solvers.arrays import Floats, Ints
 from edgeplace_solvers.routing import barrier
 from edgeplace_solvers.routing.interior import FlowProgram, minimise
 from edgeplace_solvers.routing.overload import Sharing, normalise
-from edgeplace_solvers.routing.problem import RoutingProblem
+from edgeplace_solvers.routing.problem import Pull, RoutingProblem
 from edgeplace_solvers.routing.queues import Queues
 
 _TRACE = 1e-4
@@ -57,13 +57,14 @@ def optimal_shares(problem: RoutingProblem, sharings: Sequence[Sharing]) -> tupl
     if problem.queues is None:
         flows[edges] = minimise(program, start[edges])
     else:
-        flows[edges] = _through_queues(program, problem.queues, start, edges, kept * demand[:, :, None])
+        pull = problem.pull or Pull(np.zeros_like(start), np.zeros_like(start))
+        flows[edges] = _through_queues(program, problem.queues, pull, start, edges, kept * demand[:, :, None])
     flows[flows.sum(axis=2) < _TRACE * demand] = 0.0
     return tuple(normalise(flow) + keep for flow, keep in zip(flows, kept, strict=True))
 
 
 def _through_queues(
-    program: FlowProgram, queues: Queues, start: Floats, edges: tuple[Ints, ...], pinned: Floats
+    program: FlowProgram, queues: Queues, pull: Pull, start: Floats, edges: tuple[Ints, ...], pinned: Floats
 ) -> Floats:
     """The same flow, with these queues in place of one server at each site."""
     column = np.full(start.shape, -1)
@@ -74,6 +75,7 @@ def _through_queues(
     balance = np.eye(len(program.demand))[:, program.origin] - program.calls[:, program.server]
     pinned_load = queues.load(pinned)
     cost = program.cost + program.run[program.server]
+    on_edges = Pull(pull.target[edges], pull.stiffness[edges])
     return barrier.minimise(
-        cost, balance, usage, lambda load: queues.waiting(load + pinned_load), start[edges]
+        cost, balance, usage, lambda load: queues.waiting(load + pinned_load), on_edges, start[edges]
     )

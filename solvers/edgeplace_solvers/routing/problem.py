@@ -53,6 +53,22 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
+class Pull:
+    """A cost on flows that stray from a target. The arrays are stages by origins by destinations."""
+
+    target: Floats
+    """Requests a second."""
+    stiffness: Floats
+
+    def seconds(self, flows: Floats) -> float:
+        """What these flows are charged each second."""
+        return float((self.stiffness * (flows - self.target) ** 2).sum() / 2)
+
+    def slope(self, flows: Floats) -> Floats:
+        return self.stiffness * (flows - self.target)
+
+
+@dataclass(frozen=True, eq=False)
 class RoutingProblem:
     """Minimise the time that all requests spend each second, plus `energy_price` x power."""
 
@@ -65,6 +81,8 @@ class RoutingProblem:
     """Watts that the app draws whatever the weights, such as in services that are not routed."""
     queues: Queues | None = None
     """What requests wait at. Without it, each site of each stage is taken for one server."""
+    pull: Pull | None = None
+    """Part of the objective, but not of the latency. Only `auto` heeds it, and only with `queues`."""
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ def test_a_site_is_listed_before_pods_move_there():
     assert list(distribute(world).values()) == [{"north/harbour/*": 1, "north/ridge/*": 99}] * 2
 
 
-def spread(pods, rates, links, cycles="40M", **routing):
+def spread(pods, rates, links, cycles="40M", deadline=None, **routing):
     """A service with so many `pods` at each site, each good for 50 requests a second by default."""
     nodes = [f"{name}-{n}" for name, count in pods.items() for n in range(count)]
     web = {"name": "web", "cycles": cycles, "sites": len(pods), "placement": "Fixed", "route": {}}
@@ -88,6 +88,8 @@ def spread(pods, rates, links, cycles="40M", **routing):
             routing=routing,
         ),
     )
+    if deadline:
+        world.patch("AppGraph", "app", {"spec": {"deadline": deadline}})
     world.run("web", *nodes)
     world.settle()
     return world
@@ -95,19 +97,26 @@ def spread(pods, rates, links, cycles="40M", **routing):
 
 LINE = {"a": {"b": "5ms"}, "b": {"c": "5ms"}}
 ONE_EACH = {"a": 1, "b": 1, "c": 1}
+UNSPREAD = {"deadline": "1ms"}
+"""A deadline with no slack, which keeps the weights at the cost model's optimum."""
 
 
 @pytest.mark.parametrize("standby", [0, 1, 5])
 def test_a_site_between_a_hot_one_and_an_idle_one_keeps_its_own_requests(standby):
-    weights = spread(ONE_EACH, {"a": 80, "b": 20, "c": 5}, LINE, standbyWeight=standby).status().weights
+    world = spread(ONE_EACH, {"a": 80, "b": 20, "c": 5}, LINE, standbyWeight=standby, **UNSPREAD)
+    weights = world.status().weights
     assert weights["web"]["b"]["b"] >= 99 - standby
     assert weights["web"]["a"]["c"] > 30
 
 
 @pytest.mark.parametrize("latency", ["150us", "168us"])
 def test_sites_as_near_as_their_own_networks_do_not_swap_requests(latency):
-    weights = spread({"a": 1, "b": 1}, {"a": 20, "b": 20}, {"a": {"b": latency}}).status().weights
-    assert weights["web"] == {"a": {"a": 99, "b": 1}, "b": {"a": 1, "b": 99}}
+    case = ({"a": 1, "b": 1}, {"a": 20, "b": 20}, {"a": {"b": latency}})
+    assert spread(*case, **UNSPREAD).status().weights["web"] == {
+        "a": {"a": 99, "b": 1},
+        "b": {"a": 1, "b": 99},
+    }
+    assert spread(*case).status().weights["web"]["a"] == pytest.approx({"a": 50, "b": 50}, abs=1)
 
 
 def test_requests_are_relayed_where_that_pays():
@@ -135,6 +144,7 @@ def test_small_uneven_sites_get_whole_weights_that_overload_none(counts):
 
 def test_replicas_added_at_another_site_take_load_off_a_hot_one():
     world = routed(rates=(45, 40))
+    world.patch("AppGraph", "app", {"spec": UNSPREAD})
     world.settle()
     before = distribute(world)["north/harbour/*"]["north/ridge/*"]
     world.patch("Deployment", "web", {"spec": {"replicas": 4}})

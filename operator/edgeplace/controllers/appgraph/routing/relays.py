@@ -25,9 +25,12 @@ def without_idle_relays(problem: RoutingProblem, best: Routing) -> tuple[Ints, .
         return best.weights
     toll = _TOLL * best.cost.objective * (1 - np.eye(len(best.weights[0])))
     stages = tuple(replace(stage, transfer=stage.transfer + toll) for stage in problem.stages)
-    direct = route(replace(problem, stages=stages)).weights
-    as_good = evaluate(problem, direct).objective <= best.cost.objective * (1 + _WORTH_RELAYING)
-    return direct if as_good else best.weights
+    direct = route(replace(problem, stages=stages))
+    # Where requests are spread on purpose, the toll only thins the relays, and frees no site of a link.
+    if problem.pull and _relays(problem, direct):
+        return best.weights
+    as_good = evaluate(problem, direct.weights).objective <= best.cost.objective * (1 + _WORTH_RELAYING)
+    return direct.weights if as_good else best.weights
 
 
 def _relays(problem: RoutingProblem, routing: Routing) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from edgeplace.controllers.appgraph.app import App
 from edgeplace.controllers.appgraph.routing.relays import without_idle_relays
+from edgeplace.controllers.appgraph.routing.spreading import spread
 from edgeplace.plan.settings import Settings
 from edgeplace_solvers.arrays import Floats, Ints
 from edgeplace_solvers.joint import routing_problem
@@ -62,16 +63,19 @@ def _weights(app: App, assignment: Assignment, settings: Settings, algorithm: st
         routing = route(slot, router, seed=settings.seed, model=settings.router_model)
     except NoModelError as error:
         routing, fallback = route(slot, "lyapunov-hs", seed=settings.seed), str(error)
+    aim = slot
+    if policy.algorithm == "auto":
+        aim, routing = spread(problem, assignment, services, slot, routing)
 
     fresh = dict(zip(services, routing.weights, strict=True))
     origins = {service: _origins(problem, assignment, service, fresh[service]) for service in services}
     matrices = fresh
     if algorithm is None and (standing := _in_force(app, assignment, fresh, origins)):
-        cost = evaluate(slot, list(standing.values())).objective
+        cost = evaluate(aim, list(standing.values())).objective
         if np.isfinite(cost) and (app.stale or routing.cost.objective >= cost * (1 - _LEAST_GAIN)):
             matrices = standing
     if matrices is fresh and router == "auto":
-        matrices = dict(zip(services, without_idle_relays(slot, routing), strict=True))
+        matrices = dict(zip(services, without_idle_relays(aim, routing), strict=True))
 
     sites = app.topology.site_names
     tables = {
