@@ -27,6 +27,8 @@ _API_VERSIONS = {
     "EdgeSite": "edgeplace.dev/v1alpha1",
     "Deployment": "apps/v1",
     "DestinationRule": "networking.istio.io/v1",
+    "Sidecar": "networking.istio.io/v1",
+    "VirtualService": "networking.istio.io/v1",
 }
 
 

@@ -1,180 +1,197 @@
-"""Four gateways with demand 1:2:3:4 and real requests: edgeplace's weights against Envoy's own balancing.
+"""Real requests at four sites: edgeplace's weights against Istio's own balancing.
 
-After the testbed of "Spatiotemporal Non-Uniformity-Aware Online Task Scheduling in Collaborative Edge
-Computing for Industrial Internet of Things" (its Table IV). Every policy has its own copy of the service, and
-all run at once on the same arrivals, so that whatever else the machine does falls on each alike.
+Every policy has its own copy of each scenario's services. All run at once on the same arrivals, so that
+whatever else the machine does falls on each alike.
 """
 
+import os
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from itertools import combinations, pairwise
+import zlib
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import combinations, starmap
 
 import click
+import requests
 
+from benchmarks import live_routing_cases as cases
 from benchmarks.live import (
-    REGION_NAME,
     Operator,
     deployment,
-    machine_load,
-    manifest,
-    node,
-    print_table,
     private_sandbox,
     service,
     until,
     wait_for_nodes,
 )
-from edgeplace.snapshot.nodes import ZONE
+from benchmarks.live_routing_cases import SITES, Entry
+from benchmarks.live_routing_report import print_results
 from edgeplace_lab.sandbox import LoadReport, Sandbox
-from edgeplace_lab.sandbox.manifest import Manifest, is_true
+from edgeplace_lab.sandbox.load import MAX_PROXIES, Load
 from edgeplace_lab.sandbox.readback import Weights, landings, locality_weights
 from edgeplace_solvers.routing.solve import warm_up
 
-CYCLES = "400M"
-"""200 ms at 2 GHz, well above a busy machine's jitter. A pod of two cores serves 10 requests a second."""
-DEMAND = {f"site-{share}": 2.25 * share for share in (1, 2, 3, 4)}
-"""The busiest site is at 90% of its own capacity: serving locally is slow, as in the paper, but stable."""
 DELAYS = (4, 40, 100)
-"""One-way milliseconds between any two sites, which the paper omits. A round trip is 4-100% of the work."""
-
-STEERED = ("auto", "lyapunov-hs")
-_LOCALITIES = [f"{REGION_NAME}/{site}/*" for site in DEMAND]
-BALANCERS: dict[str, Manifest] = {
-    "local-only": {
-        "localityLbSetting": {"distribute": [{"from": at, "to": {at: 100}} for at in _LOCALITIES]}
-    },
-    "round-robin": {"simple": "ROUND_ROBIN"},
-    "least-request": {"simple": "LEAST_REQUEST"},
-}
-POLICIES = (*STEERED, *BALANCERS)
+"""One-way milliseconds between any two sites. A round trip is 4-100% of the work."""
+AGAINST_BASELINES = (
+    Entry(cases.UNEVEN, cases.LYAPUNOV),
+    *(
+        Entry(scenario, policy)
+        for scenario in (cases.UNEVEN, cases.SPEEDS, cases.BURST, cases.CHAIN)
+        for policy in (cases.AUTO, *cases.BASELINES)
+    ),
+)
+SPILLING = tuple(
+    Entry(scenario, policy)
+    for scenario in (cases.UNEVEN, cases.BURST, cases.NEARLY_FULL)
+    for policy in (cases.AUTO, cases.LEAST_REQUEST, *cases.SPILLS)
+)
 _IDLE = "no-work"
 """A service that answers at once, which measures what the sandbox and the machine add."""
 
 
-def _workloads() -> Iterator[Manifest]:
-    for name in POLICIES:
-        spread = {
-            "maxSkew": 1,
-            "topologyKey": ZONE,
-            "whenUnsatisfiable": "DoNotSchedule",
-            "labelSelector": {"matchLabels": {"app": name}},
-        }
-        resources = {"cpu": "2", "memory": "2Gi"}
-        pods = deployment(name, resources, replicas=len(DEMAND), topologySpreadConstraints=[spread])
-        # Without a limit, a pod would use all its node's cores, and nothing would queue.
-        pods["spec"]["template"]["spec"]["containers"][0]["resources"]["limits"] = resources
-        pods["spec"]["template"]["metadata"]["annotations"] = {"sandbox.edgeplace.dev/cycles": CYCLES}
-        yield from (pods, service(name))
-    yield from (deployment(_IDLE, {"cpu": "1"}, nodeName="site-1"), service(_IDLE))
-    for name, balancer in BALANCERS.items():
-        yield manifest(
-            "DestinationRule", name, spec={"host": name, "trafficPolicy": {"loadBalancer": balancer}}
-        )
+@dataclass(frozen=True)
+class Timing:
+    window: int
+    """The operator's rate window."""
+    seconds: int
+    """For each seed."""
+    seeds: range
+
+    @property
+    def interval(self) -> int:
+        return self.window // 4
 
 
-def _graph(algorithm: str, interval: int) -> Manifest:
-    """It declares no rates: the operator has to learn them, and the delays, from Prometheus."""
-    spec = {
-        "pattern": "Calls",
-        "sources": [{"name": site, "site": site} for site in DEMAND],
-        "services": [{"name": algorithm, "cycles": CYCLES, "placement": "Fixed", "route": {}}],
-        "flows": [{"from": site, "to": algorithm} for site in DEMAND],
-        "routing": {"algorithm": algorithm, "interval": f"{interval}s"},
-    }
-    return manifest("AppGraph", algorithm, spec=spec)
+class Testbed:
+    """The pods and proxies of some entries, which serve for every delay."""
 
+    def __init__(self, sandbox: Sandbox, entries: Sequence[Entry], proxies: int) -> None:
+        self._sandbox, self._entries = sandbox, entries
+        self._steered = [entry for entry in entries if entry.policy.traffic is None]
+        speeds = {name: entry.scenario.gigahertz for entry in entries for name in entry.services}
+        sandbox.apply(*starmap(cases.nodes_of, (speeds | {_IDLE: cases.UNEVEN.gigahertz}).items()))
+        wait_for_nodes(sandbox)
+        names = [_IDLE, *(entry.services[0] for entry in entries)]
+        # Each request for a URL waits on the whole mesh, which is quickest while it has no pods.
+        sandbox.apply(map(service, names))
 
-def _set_up(sandbox: Sandbox, delay: int) -> None:
-    for site, other in combinations(DEMAND, 2):
-        sandbox.set_link(site, other, delay / 1000)
-    sandbox.apply(node(site, site, cores=16, memory=32 * 2**30) for site in DEMAND)
-    wait_for_nodes(sandbox)
-    sandbox.apply(_workloads())
-    wanted = {name: list(DEMAND) for name in POLICIES} | {_IDLE: ["site-1"]}
-    until("a pod of each service at each site", lambda: landings(sandbox.items("pods")) == wanted)
+        def entrances(name: str) -> dict[str, list[str]]:
+            return {site: sandbox.entrances(site, name, via="sidecar", proxies=proxies) for site in SITES}
 
-
-def trial(sandbox: Sandbox, delay: int, window: int, seconds: int, seed: int) -> None:
-    """The weights get one rate window and one interval to find the demand, and then the clock starts."""
-    interval = window // 4
-    _set_up(sandbox, delay)
-    sandbox.apply(_graph(algorithm, interval) for algorithm in STEERED)
-    with ExitStack() as stack:
-        flags = [f"--prometheus-url={sandbox.prometheus}", f"--rate-window={window}s"]
-        operator = stack.enter_context(Operator(sandbox, *flags))
+        with ThreadPoolExecutor(8) as threads:
+            self._urls = dict(zip(names, threads.map(entrances, names), strict=True))
+        idle = deployment(_IDLE, {"cpu": "1"}, nodeName=f"{SITES[0]}-{_IDLE}")
+        sandbox.apply(idle, *(entry.workloads() for entry in entries))
+        wanted = dict.fromkeys(speeds, len(SITES)) | {_IDLE: 1}
         until(
-            "the first weights",
-            lambda: all(is_true(g, "Ready") for g in sandbox.items("appgraphs")),
-            [operator],
+            "a pod of each service at each site",
+            lambda: {name: len(set(at)) for name, at in landings(sandbox.items("pods")).items()} == wanted,
+            interval=2,
         )
-        loads = {
-            name: stack.enter_context(sandbox.load(name, DEMAND, seconds=3600, seed=seed))
-            for name in POLICIES
-        }
-        loads[_IDLE] = stack.enter_context(sandbox.load(_IDLE, {"site-1": 2}, seconds=3600))
-        time.sleep(window + interval)
-        for load in loads.values():
-            load.take()
-        history: dict[str, list[Weights]] = {name: [] for name in STEERED}
-        end = time.monotonic() + seconds
-        while time.monotonic() < end:
-            for name, seen in history.items():
-                weights = locality_weights(sandbox.get("destinationrule", f"edgeplace-{name}"))
-                seen += [] if weights in seen[-1:] else [weights]
-            time.sleep(1)
-        reports = {name: load.take() for name, load in loads.items()}
-        conditions = machine_load()
+        sandbox.sync_mesh()
 
-    idle, best = reports.pop(_IDLE), min(reports[name].mean for name in BALANCERS)
-    print(
-        f"\n{delay} ms between sites, {seconds} s, {conditions}; a request with no work took {_times(idle)}"
-    )
-    print_table(
-        ["Policy", "Requests", "Failed", "Mean, p99", "Mean against the best baseline", "Weight changes"],
-        (
-            [
-                name,
-                r.requests,
-                r.failures,
-                _times(r),
-                f"{r.mean / best - 1:+.0%}",
-                _changes(history.get(name)),
-            ]
-            for name, r in reports.items()
-        ),
-    )
-    for name, seen in history.items():
-        print(f"\n{name} ended with {seen[-1]}")
+    def trial(self, delay: int, timing: Timing) -> None:
+        """The weights get one rate window and one interval to find the demand, and then the clock starts."""
+        sandbox = self._sandbox
+        self._set_links(delay)
+        sandbox.apply(entry.graph(timing.interval) for entry in self._steered)
+        steered = [name for entry in self._steered for name in entry.services]
+        flags = [f"--prometheus-url={sandbox.prometheus}", f"--rate-window={timing.window}s"]
+        with Operator(sandbox, *flags) as operator:
+            until(
+                "the first weights",
+                lambda: all(self._weights(name) for name in steered),
+                [operator],
+            )
+            print(f"\n{delay} ms between sites, {len(timing.seeds)} seeds of {timing.seconds} s", flush=True)
+            self._measure(timing)
+            for name in steered:
+                print(f"{name} ended with {self._weights(name)}")
+            # No trial inherits the weights of the one before.
+            sandbox.kubectl("delete", "appgraphs", "--all")
+
+    def _set_links(self, delay: int) -> None:
+        """They are declared too, as a ping over the longest would time out."""
+        for site, other in combinations(SITES, 2):
+            self._sandbox.set_link(site, other, delay / 1000)
+        self._sandbox.apply(cases.edge_sites(delay))
+        # Pings are averaged over minutes, so those of the last trial would be taken for this one's.
+        url = f"{self._sandbox.prometheus}/api/v1/admin/tsdb/delete_series"
+        requests.post(url, params={"match[]": '{__name__=~"goldpinger_.+"}'}, timeout=60).raise_for_status()
+
+    def _weights(self, name: str) -> Weights:
+        return locality_weights(self._sandbox.get("destinationrule", f"edgeplace-{name}"))
+
+    def _measure(self, timing: Timing) -> None:
+        # Each seed follows the last with no pause, which the operator would take for a fall in demand.
+        warming = self._send(timing.seeds.stop, timing.window + timing.interval, timing.seconds / 5)
+        rounds, idle, machine = [], [], []
+        for seed in timing.seeds:
+            idle.append(self._load(_IDLE, {SITES[0]: 4}, timing.seconds, seed))
+            rounds.append(self._send(seed, timing.seconds, timing.seconds / 5))
+            machine.append(os.getloadavg()[0])
+        for loads in warming.values():
+            _finished(loads)
+        results = {entry: [_finished(each[entry]) for each in rounds] for entry in self._entries}
+        for seed, load, average in zip(timing.seeds, idle, machine, strict=True):
+            report = load.wait()
+            print(
+                f"Seed {seed}: load average {average:.1f} on {os.cpu_count()} cores. With no work, a mean of "
+                f"{report.mean * 1000:.1f} ms, a p99 of {report.percentile(99) * 1000:.0f} ms, "
+                f"and {report.failures} failed."
+            )
+        print_results(results)
+
+    def _send(self, seed: int, seconds: float, burst_seconds: float) -> dict[Entry, list[Load]]:
+        """Returns once every request has left. A burst is a load of its own, and so is the same for all."""
+        end, loads = time.monotonic() + seconds, defaultdict(list)
+        # Whoever is sent a request first is answered a little sooner, so that turn goes round.
+        first = 3 * seed % len(self._entries)
+        entries = [*self._entries[first:], *self._entries[:first]]
+        for entry in entries:
+            steady = _seed_of(entry.scenario.name, seed)
+            loads[entry].append(self._load(entry.services[0], entry.scenario.demand, seconds, steady))
+        time.sleep(max(end - 4 * burst_seconds - time.monotonic(), 0))
+        for entry in entries:
+            if burst := entry.scenario.burst:
+                loads[entry].append(self._load(entry.services[0], burst, burst_seconds, _seed_of("", seed)))
+        time.sleep(max(end - time.monotonic(), 0))
+        return loads
+
+    def _load(self, name: str, rates: Mapping[str, float], seconds: float, seed: int) -> Load:
+        return Load(self._urls[name].__getitem__, rates, seconds=seconds, size=0, seed=seed)
 
 
-def _times(report: LoadReport) -> str:
-    return f"{report.mean * 1000:.1f} ms, {report.percentile(99) * 1000:.0f} ms"
+def _seed_of(stream: str, seed: int) -> int:
+    """Scenarios get arrivals of their own, or all their requests would reach the machine at once."""
+    return zlib.crc32(f"{stream}/{seed}".encode())
 
 
-def _changes(history: Sequence[Weights] | None) -> str:
-    if history is None:
-        return ""
-    steps = [
-        max(abs(one[origin].get(to, 0) - other[origin].get(to, 0)) for origin in DEMAND for to in DEMAND)
-        for one, other in pairwise(history)
-    ]
-    return f"{len(steps)}, of at most {max(steps)} points" if steps else "0"
+def _finished(loads: Sequence[Load]) -> LoadReport:
+    return LoadReport(tuple(outcome for load in loads for outcome in load.wait().outcomes))
 
 
 @click.command(help=__doc__)
-@click.option("--quick", is_flag=True, help="One delay, a short rate window and 15 s of requests.")
+@click.option("--quick", is_flag=True, help="One delay, a short rate window and two seeds of 10 s.")
+@click.option("--spilling", is_flag=True, help="Try spilling by retry, in place of the usual policies.")
 @click.option("--delay", "delays", type=click.IntRange(0), multiple=True, help="One-way ms between sites.")
-@click.option(
-    "--seconds", type=click.IntRange(1, 3000), default=120, show_default=True, help="To measure for."
-)
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-def main(quick: bool, delays: tuple[int, ...], seconds: int, seed: int) -> None:
+@click.option("--seconds", type=click.IntRange(5, 3000), default=40, show_default=True, help="For each seed.")
+@click.option("--seeds", type=click.IntRange(2), default=5, show_default=True)
+@click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The first seed.")
+@click.option("--proxies", type=click.IntRange(1, MAX_PROXIES), default=3, show_default=True, help="A site.")
+def main(
+    quick: bool, spilling: bool, delays: tuple[int, ...], seconds: int, seeds: int, seed: int, proxies: int
+) -> None:
+    timing = (
+        Timing(32, 10, range(seed, seed + 2)) if quick else Timing(60, seconds, range(seed, seed + seeds))
+    )
     warm_up()
     with private_sandbox() as sandbox:
+        testbed = Testbed(sandbox, SPILLING if spilling else AGAINST_BASELINES, proxies)
         for delay in delays or (DELAYS[1:2] if quick else DELAYS):
-            trial(sandbox, delay, *((8, 15) if quick else (60, seconds)), seed)
-            sandbox.reset()
+            testbed.trial(delay, timing)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,19 @@
+"""The arithmetic of the real-request routing benchmark."""
+
+import pytest
+
+from benchmarks.live_routing_report import against_best, interval, mean, p99
+from edgeplace_lab.sandbox.load import TIMEOUT_SECONDS, LoadReport, Outcome
+
+
+def test_a_refused_request_counts_as_the_whole_timeout():
+    report = LoadReport((Outcome("a", "a", 200, 1.0), Outcome("a", "", 503, 0.001)))
+    assert (mean(report), p99(report)) == ((1 + TIMEOUT_SECONDS) / 2, TIMEOUT_SECONDS)
+
+
+def test_an_interval_is_students():
+    assert interval([1, 2, 3, 4, 5]) == pytest.approx((3, 1.963), abs=1e-3)
+
+
+def test_what_a_seed_does_to_every_policy_does_not_widen_a_comparison():
+    assert against_best([90, 190, 290], [[50, 400, 400], [100, 200, 300]]) == pytest.approx((-0.05, 0))
