@@ -41,7 +41,7 @@ class Reservations:
     def moving(self) -> dict[WorkloadKey, Pinning]:
         """The workloads that are rolling out. They count against `maxMoves` and disruption budgets."""
         moving = {}
-        for app in (app for app in self._snapshot.apps.values() if not app.problems):
+        for app in (app for app in self._snapshot.apps.values() if app.readable_spec):
             for status in app.status.services:
                 pinning = self._unless_settled(app, status)
                 if pinning and phase_of(pinning, app.spec.placement.move_timeout) is Phase.ROLLING_OUT:

@@ -1,6 +1,7 @@
 """Moves that fail, pins that get in the way, and nodes that come and go."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -514,3 +515,17 @@ def test_a_rescue_with_no_room_to_surge_is_widened_and_not_sent_back_to_nodes_it
     world.step()
     world.now += 301
     assert events(world.step()) == ["Widened"]
+
+
+def test_a_move_still_counts_against_the_operators_limit_once_its_graph_is_invalid():
+    world = settled()
+    world.settings = replace(world.settings, max_moves=1)
+    make_ridge_faster(world)
+    world.step()
+    world.run("web", "ridge-1", ready=False, keep=True)
+    flows = [*world.spec("AppGraph", "app")["flows"], {"from": "web", "to": "web"}]
+    world.patch("AppGraph", "app", {"spec": {"flows": flows}})
+    world.add(deployment("db"), chain("other", ["db"]))
+    world.run("db", "ridge-2")
+    assert world.step() == []
+    assert world.status("other").service("db").reason_code == "WaitingForOtherMoves"
