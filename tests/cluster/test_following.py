@@ -4,8 +4,10 @@ import pytest
 
 from tests.support.cluster import condition, field, wait_for, wait_until_equal
 from tests.support.manifests import service
-from tests.support.mesh import labelled
+from tests.support.mesh import labelled, other
 from tests.support.scenes import steered_app, three_nodes, wait_until_ready
+
+GATEWAY_API = "gateway.networking.k8s.io"
 
 
 def routed(cluster):
@@ -39,14 +41,50 @@ def test_requests_by_a_gateway_verify_the_weights_and_callers_with_no_proxy_are_
     )
 
 
-def test_a_waypoint_gives_the_demand_and_gets_no_weights_while_an_origin_lacks_one(cluster, operator):
+@pytest.fixture
+def install_policies(cluster):
+    """Installs a CRD that stands for Gateway API's BackendTLSPolicy, and removes it afterwards."""
+    name, schema = (
+        f"backendtlspolicies.{GATEWAY_API}",
+        {"type": "object", "x-kubernetes-preserve-unknown-fields": True},
+    )
+    crd = {
+        "apiVersion": "apiextensions.k8s.io/v1",
+        "kind": "CustomResourceDefinition",
+        "metadata": {"name": name, "annotations": {"api-approved.kubernetes.io": "unapproved, for a test"}},
+        "spec": {
+            "group": GATEWAY_API,
+            "scope": "Namespaced",
+            "names": {"kind": "BackendTLSPolicy", "plural": "backendtlspolicies"},
+            "versions": [
+                {"name": "v1", "served": True, "storage": True, "schema": {"openAPIV3Schema": schema}}
+            ],
+        },
+    }
+
+    def install():
+        cluster.apply(crd)
+        cluster.kubectl("wait", "--for=condition=Established", f"crd/{name}")
+
+    yield install
+    cluster.kubectl("delete", "crd", name, "--ignore-not-found")
+
+
+def test_a_policy_of_a_kind_that_appears_later_and_a_missing_waypoint_keep_weights_out(
+    cluster, operator, install_policies
+):
     operator("--rate-window", "4s")
     cluster.apply(three_nodes(), steered_app())
     wait_until_ready(cluster, "web")
+    install_policies()
+    cluster.apply(other("BackendTLSPolicy", "tls", targetRefs=[{"kind": "Service", "name": "web"}]))
+    wait_until_equal(lambda: routed(cluster)["reason"], "BackendPolicy")
+    cluster.kubectl("delete", "backendtlspolicy", "tls")
     cluster.apply(labelled(service("web"), {"istio.io/use-waypoint": "waypoint"}))
     wait_until_equal(lambda: routed(cluster)["reason"], "WaypointNotLocal")
     wait_for(lambda: not cluster.items("destinationrules"))
 
+    # Its demand is read all the same.
     load = cluster.load("web", {"ridge": 20}, via="waypoint")
     wait_until_equal(
         lambda: [source["rate"] for source in field(cluster, "appgraph", "app", "status.sources")],

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edgeplace.controllers.appgraph.routing.splits import Balancing, Comparison
+from edgeplace.simulate.store import merged
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Calls, Readings, Served, Stream
 from tests.support.manifests import chain, deployment, destination_rule, flow, node, service, site
@@ -349,6 +351,39 @@ def test_grpc_streams_are_named():
     world = running()
     assert watch(world, lambda: replace(metrics(world, QUIET, evenly), streaming={WEB})) == ["Unverified"]
     assert "gRPC streams" in world.condition("Routed").message
+
+
+def test_requests_that_stay_near_every_origin_are_told_from_a_cut_link():
+    weights, pods = np.array([[0.5, 0, 0.5], [0, 0.5, 0.5], [0, 0, 1]]), np.ones(3)
+    demand = np.array([50.0, 30.0, 2.0])
+
+    def explained(*served):
+        loads = Comparison(weights, np.eye(3), pods, pods, demand, 0.0, np.array(served, dtype=float), 60.0)
+        assert loads.differs
+        return loads.explanation[0]
+
+    assert explained(50, 30, 2) is Balancing.NEAREST
+    assert explained(50, 15, 17) is Balancing.EJECTING
+
+
+@pytest.mark.parametrize(
+    ("policy", "preference", "share"),
+    [
+        (
+            {"outlierDetection": {}, "loadBalancer": {"localityLbSetting": {"failoverPriority": ["a"]}}},
+            {},
+            0.1,
+        ),
+        ({"portLevelSettings": [{}]}, {"trafficDistribution": "PreferClose"}, 0.1),
+        ({}, {"internalTrafficPolicy": "Local"}, 0.1),
+        ({"portLevelSettings": [{}]}, {}, 0.5),
+    ],
+)
+def test_behind_an_obstacle_the_plan_counts_on_the_users_own_balancing(policy, preference, share):
+    rule = destination_rule("mine", host="web", trafficPolicy=policy)
+    world = running(rule, merged(service("web"), {"spec": preference}), rates=(18, 2))
+    assert (world.condition("Routed").status, world.status().weights) == ("False", {})
+    assert planned_share_of_ridge(world) == pytest.approx(share)
 
 
 def test_a_route_with_an_obstacle_is_predicted_and_placed_as_if_it_had_none():

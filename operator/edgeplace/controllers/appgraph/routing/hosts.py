@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+from edgeplace.cluster.proxies import traffic_distribution
 from edgeplace.controllers.appgraph.routing.edits import users_spec, value_at
 from edgeplace.plan.settings import Settings
 from edgeplace.snapshot.base import Json, Key
@@ -54,6 +55,22 @@ class Host:
     def base(self) -> Json:
         """The spec of the rule that gets the weights, without edgeplace's part."""
         return users_spec(self.users_rule) if self.users_rule else {"host": self.name, **self._inherited}
+
+    @property
+    def prefers_near(self) -> bool:
+        """Whether, with no weights, the user's settings keep requests near their origin."""
+        service = self.snapshot.services.get(self.service)
+        if service and service.internal_policy == "Local":
+            return True
+        policy = self.base.get("trafficPolicy", {})
+        balancer = policy.get("loadBalancer", {})
+        locality = balancer.get("localityLbSetting")
+        if "zoneAwareLbSetting" in balancer or (locality and "distribute" in locality):
+            return False
+        if locality is None and traffic_distribution(self.service, self.snapshot):
+            return True
+        # Outlier detection turns on Istio's failover by locality.
+        return "outlierDetection" in policy and (locality or {}).get("enabled") is not False
 
     @property
     def overriding_rules(self) -> list[IstioObject]:

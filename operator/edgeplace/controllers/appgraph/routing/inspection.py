@@ -37,6 +37,10 @@ class Route:
         return self.obstacle is not None and self.obstacle.reason is not Reason.SERVICE_NOT_FOUND
 
     @property
+    def stays_near(self) -> bool:
+        return self.blocked and self.host.prefers_near
+
+    @property
     def steered(self) -> float:
         return self.verdict.steered_percent / 100 if self.verdict else float(not self.blocked)
 
@@ -60,6 +64,9 @@ def inspect_routes(app: App, settings: Settings, reverts: RevertTracker) -> tupl
 
 
 def as_steered(app: App, routes: Sequence[Route]) -> App:
-    """Placement knows only steered services and evenly spread ones, so most of the requests decide."""
-    unsteered = frozenset(route.service for route in routes if route.steered < 0.5)
+    """Placement knows only steered services and evenly spread ones, so most of the requests decide.
+
+    Requests that stay near their origin are more like steered ones.
+    """
+    unsteered = frozenset(route.service for route in routes if route.steered < 0.5 and not route.stays_near)
     return replace(app, unsteered=unsteered) if unsteered else app

@@ -12,7 +12,7 @@ from edgeplace.controllers.appgraph.rollout.moves import is_under_way
 from edgeplace.controllers.appgraph.rollout.service_plan import ServicePlan
 from edgeplace.controllers.appgraph.routing.inspection import Route
 from edgeplace.controllers.appgraph.routing.mesh import MeshPlan, plan_mesh
-from edgeplace.controllers.appgraph.routing.splits import even_shares
+from edgeplace.controllers.appgraph.routing.splits import even_shares, nearest_shares
 from edgeplace.controllers.appgraph.routing.verdict import after_reweighting
 from edgeplace.controllers.appgraph.routing.weights import Table, Weights, compute_weights
 from edgeplace.plan.conditions import ConditionState, internal_error
@@ -42,11 +42,15 @@ class RoutingPlan:
             i, nodes = each.service, assignment[each.service]
             obstacle = self.mesh.obstacles.get(i)
             steered = 0.0 if obstacle and obstacle.reason is Reason.NO_LOCALITY else each.steered
+            pods = np.bincount(topology.site_of[list(nodes)], minlength=len(topology.site_names)).astype(
+                np.float64
+            )
             if each.seen_shares is not None and nodes == app.components[i].ready_on:
                 shares[i] = each.seen_shares
+            elif each.stays_near:
+                shares[i] = nearest_shares(pods, topology.network.latency)
             elif steered < 1 and i in shares:
-                pods = np.bincount(topology.site_of[list(nodes)], minlength=len(topology.site_names))
-                shares[i] = steered * shares[i] + (1 - steered) * even_shares(pods.astype(np.float64))
+                shares[i] = steered * shares[i] + (1 - steered) * even_shares(pods)
         return shares
 
 
