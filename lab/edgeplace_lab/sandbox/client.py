@@ -253,9 +253,9 @@ class Sandbox:
 
     # Prometheus
 
-    def add_scrape_target(self, job: str, port: int) -> None:
-        """Scrape http://127.0.0.1:PORT/metrics every second. Prometheus takes up to ten to begin."""
-        self._control("add_scrape_target", job=job, port=port)
+    def add_scrape_target(self, job: str, port: int, seconds: int = 1) -> None:
+        """Scrape http://127.0.0.1:PORT/metrics every `seconds`. Prometheus takes up to ten to begin."""
+        self._control("add_scrape_target", job=job, port=port, seconds=seconds)
 
     def query(self, promql: str) -> list[tuple[dict[str, str], float]]:
         """The labels and value of each series of an instant vector."""

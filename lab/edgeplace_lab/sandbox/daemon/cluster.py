@@ -195,8 +195,8 @@ class Actions:
         async with self._cluster.busy:
             await self._cluster.prometheus.start()
 
-    async def add_scrape_target(self, job: str, port: int) -> None:
-        self._cluster.prometheus.add_target(job, port)
+    async def add_scrape_target(self, job: str, port: int, seconds: int) -> None:
+        self._cluster.prometheus.add_target(job, port, seconds)
 
     async def _catch_up(self) -> None:
         """See what the client has just written, unless the API server is down."""

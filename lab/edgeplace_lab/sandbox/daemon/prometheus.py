@@ -16,7 +16,7 @@ class Prometheus:
         self._http = http
         self._ports = ports
         self._pace = BRISK
-        self._added: list[tuple[str, int]] = []
+        self._added: list[tuple[str, int, int]] = []
         self._data = supervisor.folder.data
         self._targets = self._data / "targets/targets.json"
         self._targets.parent.mkdir()
@@ -45,8 +45,8 @@ class Prometheus:
     async def stop(self) -> None:
         await self._supervisor.kill(_NAME)
 
-    def add_target(self, job: str, port: int) -> None:
-        self._added.append((job, port))
+    def add_target(self, job: str, port: int, seconds: int) -> None:
+        self._added.append((job, port, seconds))
         self._write_targets()
 
     def set_pace(self, pace: Pace) -> None:
@@ -79,4 +79,5 @@ class Prometheus:
             target("sites", self._ports.control, "/metrics/sites"),
             target("istio", self._ports.control, "/metrics/requests", self._pace.scrape_seconds),
         ]
-        write_private(self._targets, own + [target(job, port) for job, port in self._added])
+        added = [target(job, port, seconds=seconds) for job, port, seconds in self._added]
+        write_private(self._targets, own + added)
