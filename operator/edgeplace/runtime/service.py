@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -36,6 +37,8 @@ from edgeplace.webhook.registrar import Installation
 
 log = logging.getLogger(__name__)
 
+_THREAD_SLICE = 0.001
+"""Seconds. A review waits this long for each busy thread at each system call. The default is 5 ms."""
 _NO_PROMETHEUS = Readings()
 
 
@@ -103,6 +106,7 @@ class Operator:
         if self._poller:
             self._start("metrics", self._poller.run)
         if self._admission:
+            sys.setswitchinterval(_THREAD_SLICE)
             self._start("webhook", self._admission.server.run)
             writers.append(self._start("registration", self._admission.keeper.run))
         if self._election:
