@@ -167,10 +167,8 @@ def test_no_request_fails_while_the_only_replica_moves_or_the_mechanism_changes(
     assert users_part(cluster.get("deployment", "web")) == original
 
 
-def test_a_kill_before_or_after_every_write_of_a_move_leaves_no_stray_pod(
-    cluster, operator, service_account, tmp_path
-):
-    """Each operator lives until it has sent one write that changes something, and the next carries on."""
+def test_a_kill_after_every_write_of_a_move_leaves_no_stray_pod(cluster, operator, service_account, tmp_path):
+    """Each operator makes one write, never learns that it did, and takes its webhook with it."""
     cluster.apply(site("harbour", links={"ridge": "20ms"}), site("ridge"), node("harbour-1"), node("ridge-1"))
     cluster.apply(deployment("web"), graph())
     first = operator("--no-leader-elect", webhook=True, prometheus=None)
@@ -186,7 +184,7 @@ def test_a_kill_before_or_after_every_write_of_a_move_leaves_no_stray_pod(
 
     cluster.apply(graph("ridge", moveTimeout="30m"))
     with ApiProxy(service_account, tmp_path) as proxy:
-        for _ in range(12):
+        for _ in range(30):
             points = itertools.count(1)
             process = operator(
                 "--no-leader-elect", webhook=True, kubeconfig=proxy.kubeconfig, prometheus=None

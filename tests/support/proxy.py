@@ -9,6 +9,7 @@ import yaml
 from aiohttp import web
 
 _LISTS_OVER = 3.0
+_HOUSEKEEPING = ("/leases", "/events", "/secrets", "/mutatingwebhookconfigurations")
 
 
 class ApiProxy:
@@ -67,7 +68,8 @@ class ApiProxy:
         return self._runner.addresses[0][1]
 
     async def _handle(self, request):
-        write = request.method != "GET" and "/leases" not in request.path and "/events" not in request.path
+        own = any(part in request.path for part in _HOUSEKEEPING) or "dryRun" in request.query
+        write = request.method != "GET" and not own
         while write and self.holding_writes:
             await asyncio.sleep(0.05)
         self._writes += write

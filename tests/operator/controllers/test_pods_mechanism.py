@@ -5,6 +5,7 @@ import copy
 import pytest
 
 from tests.support.manifests import NOT_READY, chain, deployment, node, service, site
+from tests.support.mesh import distribute, routed
 from tests.support.pods import PodWorld
 from tests.support.world import World
 
@@ -301,3 +302,15 @@ def test_pods_with_no_webhook_says_so_and_writes_nothing():
     world.run("web", "ridge-1")
     assert world.step() == []
     assert world.condition("Ready").reason == "WebhookUnavailable"
+
+
+def test_a_site_where_a_pod_may_land_with_no_webhook_is_in_the_weights_already():
+    far = [f"far{number}" for number in range(20)]
+    elsewhere = [*(site(name, links={"ridge": "90ms"}) for name in far), *(node(f"{name}-1") for name in far)]
+    world = PodWorld(*routed(*elsewhere, rates=(80, 1)).objects.values())
+    world.step()
+    wanted, written = world.status().weights["web"]["harbour"], distribute(world)["north/harbour/*"]
+    assert {f"north/{name}/*" for name in far} < written.keys()
+    share = written["north/harbour/*"] / (written["north/harbour/*"] + written["north/ridge/*"])
+    assert 0.4 < share < 0.7
+    assert share == pytest.approx(wanted["harbour"] / 100, abs=0.02)

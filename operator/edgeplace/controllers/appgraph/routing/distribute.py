@@ -1,14 +1,19 @@
 """The Locality mechanism: weights as a DestinationRule's `localityLbSetting`."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from edgeplace.cluster.localities import Locality
 from edgeplace.cluster.topology import Topology
+from edgeplace.controllers.appgraph.resolve.component import Component
 from edgeplace.controllers.appgraph.routing.weights import Table
+from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.snapshot.base import Json
 
+_MOST_LONG_SHOTS = 30
+"""Weights are whole percent, so each site that is listed makes the others' coarser."""
 _NEARER = 0.8
 """A site takes another's place in a row only at this share of its latency, so that noise rewrites nothing."""
 
@@ -39,11 +44,14 @@ def with_every_origin(table: Table, topology: Topology, standby_weight: int, wri
     return full
 
 
-def distribute(table: Table, landings: Collection[str], places: Mapping[str, Locality]) -> Json:
+def distribute(
+    table: Table, landings: Collection[str], places: Mapping[str, Locality], long_shots: Collection[str] = ()
+) -> Json:
     """A proxy never uses a site that is not listed, so every site where a pod may land gets a point.
 
     While it has no pod, the listed sites absorb that point. It keeps requests flowing during a move, and
-    after a fall back to a standby with no operator running.
+    after a fall back to a standby with no operator running. There may be many `long_shots`, so their points
+    are taken from the row in proportion.
     """
     entries = []
     for origin, row in sorted(table.items()):
@@ -53,7 +61,28 @@ def distribute(table: Table, landings: Collection[str], places: Mapping[str, Loc
             if site not in weights and weights[largest] > 1:
                 weights[largest] -= 1
                 weights[site] = 1
+        before = dict(weights)
+        for site in long_shots:
+            giver = max(before, key=lambda each: (weights[each] - 1) / before[each])
+            if site not in weights and weights[giver] > 1:
+                weights[giver] -= 1
+                weights[site] = 1
         entries.append(
             {"from": places[origin].key, "to": {places[s].key: n for s, n in sorted(weights.items())}}
         )
     return {"enabled": True, "distribute": entries}
+
+
+def unsteered_landings(component: Component) -> list[str]:
+    """The other sites where the scheduler may put a pod while the webhook is away, the largest first."""
+    if not isinstance(component.pinning, PodPinning):
+        return []
+    topology = component.topology
+    # With no webhook, nothing enforces allowCloud.
+    nodes = Counter(topology.site_of[component.widest | (topology.cloud & topology.usable)].tolist())
+    ranked = sorted(
+        nodes.keys() - topology.sites_of(component.ready_on), key=lambda site: (-nodes[site], site)
+    )
+    return [name for site in ranked if (name := topology.site_names[site]) in topology.localities[0]][
+        :_MOST_LONG_SHOTS
+    ]

@@ -10,7 +10,11 @@ from edgeplace.api.reasons import Reason
 from edgeplace.cluster.localities import Locality
 from edgeplace.controllers.appgraph.app import App
 from edgeplace.controllers.appgraph.resolve.component import Component
-from edgeplace.controllers.appgraph.routing.distribute import distribute, with_every_origin
+from edgeplace.controllers.appgraph.routing.distribute import (
+    distribute,
+    unsteered_landings,
+    with_every_origin,
+)
 from edgeplace.controllers.appgraph.routing.edits import (
     edit,
     has_fields,
@@ -121,7 +125,8 @@ class _Route:
         written = live.record.written if live and live.record else None
         standby = self.app.graph.spec.routing.standby_weight
         table, failover = with_every_origin(self.table, self.app.topology, standby, written), self._failover()
-        self._write_rule(plan, distribute(table, listed, self.places), failover or {}, {})
+        setting = distribute(table, listed, self.places, unsteered_landings(self.component))
+        self._write_rule(plan, setting, failover or {}, {})
         plan.remarks += remarks(self.host, failover)
 
     def by_subsets(self, plan: MeshPlan, moving: bool) -> None:

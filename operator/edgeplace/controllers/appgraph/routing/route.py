@@ -101,9 +101,7 @@ def _landings(app: App, plans: Sequence[ServicePlan]) -> dict[str, set[str]]:
     for component, plan in zip(app.components, plans, strict=True):
         nodes = [*plan.nodes, *component.scheduled_on]
         if plan.pin:
-            nodes += topology.indices(
-                [*plan.pin.nodes, *(plan.pin.standbys if policy.standby_weight else ())]
-            )
+            nodes += topology.indices(plan.pin.permitted if policy.standby_weight else plan.pin.nodes)
         serving = component.ready_on if component.pods else plan.nodes
         landings[component.name] = {
             topology.site_names[s] for s in topology.sites_of(nodes) - topology.sites_of(serving)
