@@ -174,6 +174,7 @@ def test_a_kill_after_every_write_of_a_move_leaves_no_stray_pod(cluster, operato
     first = operator("--no-leader-elect", webhook=True, prometheus=None)
     settled_on(cluster, ["harbour-1"])
     first.stop()
+    assert "CRD" not in first.log()  # The cluster lacks Argo's and the Gateway API's, as most do.
     before, seen = history(cluster), set()
 
     def state():

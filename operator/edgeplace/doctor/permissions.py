@@ -41,7 +41,6 @@ CLUSTER_WIDE = frozenset(
     | _on_kinds(("Pod",), "delete")
     | _on_kinds(("Pod",), "patch")
     | _on_kinds(("Pod",), "create", part="/eviction")
-    | _on("argoproj.io", "rollouts", "get", "list", "watch")
     | _on("", "events", "create")
 )
 IN_OWN_NAMESPACE = frozenset(_on("coordination.k8s.io", "leases", "get", "create", "update"))

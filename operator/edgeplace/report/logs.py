@@ -46,9 +46,15 @@ class _Throttle(logging.Filter):
         return True
 
 
+def _is_worth_saying(record: logging.LogRecord) -> bool:
+    """kopf asks for the CRD of every kind that is watched only where it exists, such as Argo's Rollout."""
+    return not (record.name.startswith("kopf") and str(record.msg).startswith("Unresolved resources"))
+
+
 def configure_logs(as_json: bool, verbose: bool = False) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter(as_json))
+    handler.addFilter(_is_worth_saying)
     handler.addFilter(_Throttle())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("edgeplace").setLevel(logging.DEBUG if verbose else logging.INFO)

@@ -35,7 +35,7 @@ rules:
     verbs: [list, watch, patch]
   - apiGroups: [argoproj.io]
     resources: [rollouts]
-    verbs: [get, list, watch]
+    verbs: [list, watch]
   - apiGroups: [batch]
     resources: [jobs]
     verbs: [list, watch, patch]
