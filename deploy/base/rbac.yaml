@@ -12,7 +12,7 @@ rules:
   - apiGroups: [""]
     resources: [nodes, namespaces, pods, services, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
-  - apiGroups: [""]  # To free a StatefulSet whose pod is stuck on a placement that was given up.
+  - apiGroups: [""]  # To replace a pod that does not serve: it is stuck, or its node is lost.
     resources: [pods]
     verbs: [delete]
   - apiGroups: [""]  # To move one replica: its pod is taken from its ReplicaSet, and evicted once replaced.

@@ -37,9 +37,8 @@ CLUSTER_WIDE = frozenset(
     | _on_kinds(("Deployment", "StatefulSet", "Job", "AppGraph"), "patch")
     | _on_kinds(("AppGraph", "EdgeSite", "EnergyBudget"), "patch", part="/status")
     | _on_kinds(("DestinationRule", "VirtualService"), "create", "patch", "delete")
-    # Only a StatefulSet's pod that is stuck on a placement that was given up.
-    | _on_kinds(("Pod",), "delete")
-    | _on_kinds(("Pod",), "patch")
+    # A pod is only deleted if it does not serve. One that does is evicted.
+    | _on_kinds(("Pod",), "patch", "delete")
     | _on_kinds(("Pod",), "create", part="/eviction")
     | _on("", "events", "create")
 )

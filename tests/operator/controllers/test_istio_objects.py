@@ -3,7 +3,7 @@
 import pytest
 
 from edgeplace.controllers.appgraph.routing.subsets import PROPAGATION
-from tests.support.manifests import chain, deployment, destination_rule, node, site
+from tests.support.manifests import NOT_READY, chain, deployment, destination_rule, node, site
 from tests.support.mesh import HOST, delete_app, distribute, routed, virtual_service
 
 TLS = {"tls": {"mode": "ISTIO_MUTUAL"}}
@@ -284,3 +284,13 @@ def test_on_a_change_of_mechanism_subsets_outlive_their_routes():
     world.settle()
     assert distribute(world)
     assert "subsets" not in world.spec("DestinationRule", "edgeplace-web")
+
+
+@pytest.mark.parametrize("rescue", [False, True])
+def test_only_a_rescue_goes_ahead_if_the_weights_cannot_be_written(rescue):
+    world = routed(node("harbour-2"))
+    if rescue:
+        world.patch("Node", "harbour-1", NOT_READY)
+    rule, move = world.step()
+    assert (rule.kind, move.kind) == ("DestinationRule", "Deployment")
+    assert rule.gate != rescue

@@ -103,9 +103,8 @@ class AppGraphController:
         app, choice = app.excluding(batteries.no_standbys), batteries.choice
 
         # Roll out the moves that can start, and route to the pods that serve.
-        plans = Rollout(
-            app, choice, settings, reservations, reverts, attempt(routed_by_subset, app) or ()
-        ).plan()
+        by_subset = attempt(routed_by_subset, app) or ()
+        plans = Rollout(app, choice, settings, reservations, reverts, by_subset).plan()
         routing = None if routes is None else attempt(route, app, routes, plans, settings, reverts)
         routing = routing or without_routing(app, plans)
 
@@ -137,12 +136,13 @@ class AppGraphController:
         news = [*trial_events(app, choice.cause), *(event for repin in repins for event in repin.events)]
         services = zip(app.components, status.services, strict=True)
         # The status goes first, so that a crash cannot lose a decision that is half carried out. Weights go
-        # before pods, so that a site is listed by the time its first pod is the only one.
+        # before pods, so that a site is listed by the time its first pod is the only one. But a rescue does not
+        # depend on them: the lost node may have held istiod, without which Istio's objects cannot be written.
+        rescuing = bool(choice.urgent) or any(len(c.ready_on) < c.workload.replicas for c in app.components)
         writes = (
             *finalizer_writes(graph, wanted=True),
             *status_writes(graph, status, news=news),
-            *mesh.writes,
-            *undo.writes,
+            *(replace(write, gate=write.gate and not rescuing) for write in (*mesh.writes, *undo.writes)),
             *(repin.write for repin in repins if repin.write),
             *(write for c, after in services for write in pod_writes(app, c, after, self.settings.paced)),
             *(write for each in app.components for write in stuck_pod_deletions(graph, each.pinning)),
