@@ -12,7 +12,7 @@ def test_one_pod_of_two_is_ejected_before_kubernetes_or_the_operator_knows(clust
     cluster.apply(three_nodes(), steered_app())
     wait_until_ready(cluster, "web")
     running.kill()
-    cluster.sync_mesh()
+    cluster.gateway("harbour", "web")
     cluster.stop_api_server()
     cluster.stop_node("harbour-1")
     report = cluster.load("web", {"harbour": 40}, seconds=3).wait()
