@@ -65,6 +65,12 @@ kubectl wait appgraph/hello --for='jsonpath={.status.sources[0].rateFrom}=Measur
 kubectl get appgraph,pods -o wide
 kubectl get destinationrule edgeplace-hello -o 'jsonpath={.spec.trafficPolicy.loadBalancer}{"\n"}'
 
+step "The webhook"
+mark=$(kubectl run probe --image=registry.k8s.io/pause:3.10 --labels=edgeplace.dev/probe=true --dry-run=server \
+  -o 'jsonpath={.metadata.annotations.edgeplace\.dev/probe}')
+[ "$mark" = ready ] || fail "The API server does not reach the webhook. Run .venv/bin/edgeplace doctor."
+echo "It answered a dry run of a pod."
+
 step "Who answers the busy client over the next minute"
 sleep 60
 answers=$(kubectl logs deployment/client-harbour -c curl --since=60s | grep '^Hello') || fail "No request was answered."

@@ -109,6 +109,7 @@ def test_it_shows_placement_and_routing_then_cleans_up(built, demo):
     assert sorted(bound) == sorted(planned) == ["harbour-2", "ridge-1", "ridge-1", "valley-2"]
     before, after = map(int, re.findall(r"weights +\d+ +0 +(\d+) ms", output))
     assert after < before
+    assert "No Deployment was edited" in output
     assert "edgeplace sandbox up" in output
     assert "\x1b" not in output
 

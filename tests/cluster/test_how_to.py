@@ -1,4 +1,4 @@
-"""Each how-to page's commands, run as they stand, on a sandbox of their own."""
+"""The commands of the tutorial and of each how-to page, run as they stand, on a sandbox of their own."""
 
 import contextlib
 import os
@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from edgeplace_lab.sandbox import programs
+from tests.support.cluster import free_port
 from tests.support.deploy import ROOT
 
 
@@ -27,7 +28,10 @@ def follow(tmp_path):
     }
 
     def run(page):
-        blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/how-to" / page).read_text(), re.DOTALL)
+        text = (ROOT / "docs" / page).read_text().replace(":9443", f":{free_port()}")
+        blocks = [
+            each for each in re.findall(r"```sh\n(.*?)```", text, re.DOTALL) if "make install" not in each
+        ]
         command, printed = ["bash", "-eo", "pipefail", "-c", "echo @@@\n".join(blocks)], tmp_path / "printed"
         with printed.open("w") as output:
             shell = subprocess.Popen(command, stdout=output, stderr=output, start_new_session=True, **options)
@@ -53,21 +57,30 @@ def nodes_of_running_pods(printed):
     return re.findall(r"1/1 +Running .* (\w+-\d) ", printed)
 
 
+def test_the_tutorial(follow):
+    _, planned, _, moved, released, checked = follow("tutorial.md")
+    wanted = re.findall(r"\w+-\d", " ".join(re.findall(r"^.*the best that", planned, re.MULTILINE)))
+    assert sorted(nodes_of_running_pods(moved)) == sorted(wanted)
+    assert re.findall(r"^\w+ +(\d+)$", released, re.MULTILINE) == ["1"] * 7
+    assert nodes_of_running_pods(released) == ["cloud-1"]
+    assert "answered a dry run of a pod" in checked
+
+
 def test_cutting_latency(follow):
-    before, _, _, moved, after = follow("cut-latency.md")
+    before, _, _, moved, after = follow("how-to/cut-latency.md")
     assert "cloud" in served_by(before, "harbour")
     assert sorted(nodes_of_running_pods(moved)) == ["harbour-1", "harbour-1", "harbour-2", "harbour-2"]
     assert served_by(after, "harbour") == {"harbour"}
 
 
 def test_keeping_a_solar_site_up(follow):
-    *_, away, _ = follow("solar-overnight.md")
+    *_, away, _ = follow("how-to/solar-overnight.md")
     web = nodes_of_running_pods("\n".join(line for line in away.splitlines() if line.startswith("web-")))
     assert len(web) == 2
     assert not any(node.startswith("harbour") for node in web)
 
 
 def test_sharing_load(follow):
-    _, routed, loaded = follow("share-load.md")
+    _, routed, loaded = follow("how-to/share-load.md")
     assert "distribute" in routed
     assert served_by(loaded, "foundry") > {"foundry"}

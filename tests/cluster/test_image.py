@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.support.cluster import field, wait_for_condition
+from tests.support.cluster import field, free_port, wait_for_condition, wait_for_webhook
 from tests.support.deploy import ROOT, run
 
 pytestmark = pytest.mark.image
@@ -44,9 +44,11 @@ def test_the_image_places_an_app_as_its_own_user(container, cluster, service_acc
     assert "tickets" in run(*inside, container, "edgeplace", "examples")
 
     cluster.kubectl("apply", "-f", "-", stdin=run(*inside, container, "edgeplace", "examples", "shop"))
-    with subprocess.Popen([*inside, container, "edgeplace", "run"], start_new_session=True) as operator:
+    command = [*inside, container, "edgeplace", "run", f"--webhook=127.0.0.1:{free_port()}"]
+    with subprocess.Popen(command, start_new_session=True) as operator:
         try:
             wait_for_condition(cluster, "appgraph", "shop", "Ready", timeout=300)
+            wait_for_webhook(cluster)
         finally:
             os.killpg(operator.pid, 9)
     assert field(cluster, "appgraph", "shop", "status.predictedLatency")

@@ -132,7 +132,9 @@ def test_pods_run_while_it_is_down_hanging_or_untrusted_and_are_put_right_afterw
         manifests.site("harbour", links={"ridge": "50ms"}),
         manifests.site("ridge"),
         manifests.deployment("api"),
-        manifests.chain("shop", ["api"], mode="Enforce", placement={"mechanism": "Pods"}),
+        manifests.chain(
+            "shop", ["api"], mode="Enforce", placement={"mechanism": "Pods", "objective": "Latency"}
+        ),
     )
     port, metrics = free_port(), free_port()
     flags = (f"--webhook=127.0.0.1:{port}", f"--listen=127.0.0.1:{metrics}", "--no-leader-elect")

@@ -2,7 +2,12 @@ from pathlib import Path
 
 import pytest
 
-from edgeplace_lab.sandbox.demo.claims import UnmetClaimError, require_faster, require_followed
+from edgeplace_lab.sandbox.demo.claims import (
+    UnmetClaimError,
+    require_faster,
+    require_followed,
+    require_unedited,
+)
 from edgeplace_lab.sandbox.demo.story import EXAMPLE, SHOWN_AS
 from edgeplace_lab.sandbox.load import LoadReport, Outcome
 
@@ -41,3 +46,9 @@ def test_requests_that_ignore_their_weights_fail_the_demo(served):
 def test_a_slower_or_lossy_outcome_fails_the_demo(after, message):
     with pytest.raises(UnmetClaimError, match=message):
         require_faster(report(0.1, harbour=5), after)
+
+
+def test_a_deployment_that_was_edited_fails_the_demo():
+    scan, ledger = ({"metadata": {"name": name, "generation": n}} for name, n in (("scan", 1), ("ledger", 2)))
+    with pytest.raises(UnmetClaimError, match="Deployment ledger was edited"):
+        require_unedited([scan, ledger])

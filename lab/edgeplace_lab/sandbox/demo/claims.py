@@ -1,9 +1,10 @@
 """What the demo says has happened, as checks on what was observed."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from edgeplace_lab.sandbox.load import LoadReport
+from edgeplace_lab.sandbox.manifest import Manifest
 
 _SIGMAS = 4
 """How far chance may take a count from its expectation. An honest run fails once in thousands."""
@@ -11,6 +12,12 @@ _SIGMAS = 4
 
 class UnmetClaimError(Exception):
     """The demo did not see what it set out to show."""
+
+
+def require_unedited(deployments: Iterable[Manifest]) -> None:
+    for metadata in (each["metadata"] for each in deployments):
+        if metadata["generation"] != 1:
+            raise UnmetClaimError(f"Deployment {metadata['name']} was edited")
 
 
 def require_followed(report: LoadReport, weights: Mapping[str, float]) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import tempfile
 import time
@@ -21,7 +22,7 @@ _ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _KEEPING_ONE = f"""\
 edgeplace sandbox up --empty    # prints a KUBECONFIG to export, and the Prometheus URL
 kubectl apply -f {SHOWN_AS}
-edgeplace run --prometheus-url URL &
+edgeplace run --webhook 127.0.0.1:9443 --prometheus-url URL &
 edgeplace sandbox load scan harbour=48 ridge=10 valley=10 --for 2m
 edgeplace sandbox down"""
 
@@ -58,7 +59,8 @@ def _perform(screen: Screen, stack: ExitStack) -> None:
         "Kubelets, pods and istiod are stand-ins: a pod queues its requests, and waits instead of computing."
     )
     sandbox = stack.enter_context(Sandbox.start(scratch / "sandbox", empty=True))
-    arguments = ["run", "--prometheus-url", sandbox.prometheus, "--rate-window", f"{RATE_WINDOW}s"]
+    arguments = ["run", "--webhook", f"127.0.0.1:{_free_port()}"]
+    arguments += ["--prometheus-url", sandbox.prometheus, "--rate-window", f"{RATE_WINDOW}s"]
     arguments += ["--no-leader-elect"]  # The story pauses it for longer than a Lease would last.
     screen.command(f"edgeplace {' '.join(arguments)} &")
     # The user's own settings, such as a namespace to keep to, are meant for another cluster.
@@ -67,6 +69,11 @@ def _perform(screen: Screen, stack: ExitStack) -> None:
     operator = Background([*arguments, "--log-format=text"], scratch / "operator.log", environment)
     stack.callback(operator.kill)
     Story(sandbox, operator, screen).tell()
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        return int(taken.getsockname()[1])
 
 
 def _is_setting(variable: str) -> bool:

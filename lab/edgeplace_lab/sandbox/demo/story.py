@@ -10,7 +10,12 @@ from typing import NamedTuple, TypeVar
 from edgeplace.api.site import Link
 from edgeplace_lab.sandbox.background import Background
 from edgeplace_lab.sandbox.client import Sandbox
-from edgeplace_lab.sandbox.demo.claims import UnmetClaimError, require_faster, require_followed
+from edgeplace_lab.sandbox.demo.claims import (
+    UnmetClaimError,
+    require_faster,
+    require_followed,
+    require_unedited,
+)
 from edgeplace_lab.sandbox.demo.screen import Screen
 from edgeplace_lab.sandbox.load import Load, LoadReport
 from edgeplace_lab.sandbox.manifest import is_true, key_of, labels_of, site_of
@@ -71,6 +76,11 @@ class Story:
         screen.table(
             ("POD", "EDGEPLACE CHOSE", "RUNS ON", "BOUND BY"),
             [(pod, ", ".join(chosen[service]), node, binder) for pod, service, node, binder in bindings],
+        )
+        require_unedited(sandbox.items("deployments"))
+        screen.say(
+            "No Deployment was edited. Pods that were in the wrong place were replaced one at a time, and the "
+            "operator's webhook gave each new pod its node."
         )
 
     def _bindings(self) -> list[tuple[str, str, str, str]] | None:
