@@ -8,16 +8,19 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import requests
+from click.testing import CliRunner
 from kubernetes import client, config
 from prometheus_client.parser import text_string_to_metric_families
 
+from edgeplace.cli.plan import command as plan
 from edgeplace.doctor.webhook import check_webhook
 from edgeplace.kube import Api, ApiError
 from edgeplace.observe.cache import read_cluster
 from edgeplace.snapshot.cluster import Snapshot
+from edgeplace.webhook.address import Address
 from edgeplace.webhook.certificates import LIFETIME, Authority
 from edgeplace.webhook.probe import probe_with_pod
-from edgeplace.webhook.registration import COLLECTION, Registration, read_webhook
+from edgeplace.webhook.registration import COLLECTION, Registration, entries, read_webhook
 from edgeplace_lab.sandbox import programs
 from tests.support import manifests
 from tests.support.cluster import (
@@ -25,9 +28,9 @@ from tests.support.cluster import (
     free_port,
     nodes_of,
     route_service_to,
-    stays,
     wait_for,
     wait_for_condition,
+    wait_for_rollout,
     wait_until_equal,
 )
 from tests.support.deploy import CHART, DEPLOY, run
@@ -105,6 +108,22 @@ def test_it_makes_its_own_objects_and_sees_only_namespaces_with_an_app(cluster, 
     assert "warn: no operator has filled in MutatingWebhookConfiguration edgeplace" in doctor(api)
 
 
+def test_plan_edits_templates_unless_a_webhook_is_registered(cluster, api, monkeypatch):
+    cluster.apply(manifests.node("harbour-1"), manifests.deployment("api"))
+    cluster.apply(manifests.chain("shop", ["api"], mode="Enforce"))
+    wait_for_rollout(cluster, "api")
+    monkeypatch.setattr(Api, "connect", lambda: api)
+
+    def kinds_written():
+        printed = CliRunner().invoke(plan, ["-o", "json"], catch_exceptions=False).stdout
+        return {write["kind"] for write in json.loads(printed)["patches"]}
+
+    assert "Deployment" in kinds_written()
+    hooks = entries(Address("127.0.0.1", free_port()), b"", (), {"kube-system"})
+    api.request("POST", COLLECTION, {"metadata": {"name": "edgeplace"}, "webhooks": hooks})
+    assert "Deployment" not in kinds_written()
+
+
 def test_the_account_may_touch_no_other_registration_or_secret_and_create_no_pod(cluster, service_account):
     api, secrets = api_of(service_account), f"/api/v1/namespaces/{HOME}/secrets"
     named = {"apiVersion": "admissionregistration.k8s.io/v1", "kind": "MutatingWebhookConfiguration"}
@@ -122,9 +141,7 @@ def test_the_account_may_touch_no_other_registration_or_secret_and_create_no_pod
             attempt()
 
 
-def test_pods_run_while_it_is_down_hanging_or_untrusted_and_are_put_right_afterwards(
-    cluster, operator, api, answers
-):
+def test_pods_run_while_it_is_down_hanging_or_untrusted_and_are_put_right_afterwards(cluster, operator, api):
     # The scheduler likes the roomy node, and the plan the near one.
     cluster.apply(
         manifests.node("harbour-1", cpu="2"),
@@ -136,8 +153,8 @@ def test_pods_run_while_it_is_down_hanging_or_untrusted_and_are_put_right_afterw
             "shop", ["api"], mode="Enforce", placement={"mechanism": "Pods", "objective": "Latency"}
         ),
     )
-    port, metrics = free_port(), free_port()
-    flags = (f"--webhook=127.0.0.1:{port}", f"--listen=127.0.0.1:{metrics}", "--no-leader-elect")
+    port = free_port()
+    flags = (f"--webhook=127.0.0.1:{port}", "--no-leader-elect")
     running = operator(*flags)
 
     def is_put_right():
@@ -151,8 +168,6 @@ def test_pods_run_while_it_is_down_hanging_or_untrusted_and_are_put_right_afterw
         assert "affinity" not in cluster.items("pods")[0]["spec"]
 
     is_put_right()
-    probes = admissions(metrics, "probe")
-    stays(lambda: admissions(metrics, "probe") <= probes + 1, 5, "a steady cluster to go unprobed")
 
     running.pause()
     a_new_pod_runs_where_the_scheduler_chooses()

@@ -1,7 +1,9 @@
 """Puts the webhook together: the admitter behind the server, and the keeper beside them."""
 
+import gc
 import logging
 import ssl
+import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -20,6 +22,9 @@ from edgeplace.webhook.reviews import Result, Reviewer
 from edgeplace.webhook.server import Server
 
 log = logging.getLogger(__name__)
+
+_SWITCH_INTERVAL = 0.001
+"""Seconds. A review waits for the GIL several times, and each busy thread would hold it for 5 ms."""
 
 
 class Admission:
@@ -54,6 +59,12 @@ class Admission:
             self.keeper.nudge()
 
     def note_synced(self) -> None:
+        if not self._synced.is_set():
+            sys.setswitchinterval(_SWITCH_INTERVAL)
+            # A full collection stops every thread. From now on it passes over the modules and the first
+            # copy of the cluster, whose records are still freed when nothing refers to them.
+            gc.collect()
+            gc.freeze()
         self._synced.set()
         self.keeper.nudge()
 

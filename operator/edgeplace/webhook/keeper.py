@@ -19,7 +19,7 @@ from edgeplace.webhook.registrar import Installation, Registrar
 log = logging.getLogger(__name__)
 
 _INTERVAL = 2.0
-_RETRY = 0.2
+_TICK, _RETRY = 0.5, 0.2
 _GRACE = 2.0
 """An API server learns of a registration from a watch, so the first misses are not yet a failure."""
 
@@ -54,14 +54,14 @@ class Keeper:
         self.state = Webhook(installation.excluded)
 
     def nudge(self) -> None:
-        """The apps or the leader have changed."""
+        """The apps have changed."""
         self._nudged.set()
 
     def run(self, stop: threading.Event) -> None:
         while not stop.is_set():
             self._nudged.clear()
             self.step()
-            self._nudged.wait(_RETRY)
+            self._nudged.wait(_TICK if self._missed_since is None else _RETRY)
             stop.wait(0.02)  # Apps change in bursts.
         try:
             self._registrar.withdraw()
@@ -107,6 +107,8 @@ class Keeper:
         except ApiError as error:
             if error.status == 409:  # Another replica wrote first.
                 self._refresh_at = -math.inf
+            elif error.transient:  # Its words may differ each time, which would make each a new failure.
+                self._fault = "the webhook's registration cannot be checked, as the API server is not serving"
             else:
                 self._fault = f"the webhook cannot be registered: {error}{self._remedy(error)}"
         except OSError as error:

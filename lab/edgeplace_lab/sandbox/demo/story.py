@@ -79,8 +79,8 @@ class Story:
         )
         require_unedited(sandbox.items("deployments"))
         screen.say(
-            "No Deployment was edited. Pods that were in the wrong place were replaced one at a time, and the "
-            "operator's webhook gave each new pod its node."
+            "No Deployment was edited. Pods that were in the wrong place were replaced one at a time, and "
+            "the operator's webhook gave each new pod its node."
         )
 
     def _bindings(self) -> list[tuple[str, str, str, str]] | None:
