@@ -58,8 +58,9 @@ def nodes_of_running_pods(printed):
 
 
 def test_the_tutorial(follow):
-    _, planned, _, moved, released, checked = follow("tutorial.md")
-    wanted = re.findall(r"\w+-\d", " ".join(re.findall(r"^.*the best that", planned, re.MULTILINE)))
+    *_, moved, released, checked = follow("tutorial.md")
+    wanted = re.findall(r'"(\w+-\d)"', moved)
+    assert len(wanted) == 8
     assert sorted(nodes_of_running_pods(moved)) == sorted(wanted)
     assert re.findall(r"^\w+ +(\d+)$", released, re.MULTILINE) == ["1"] * 7
     assert nodes_of_running_pods(released) == ["cloud-1"]
