@@ -3,7 +3,6 @@
 import gc
 import logging
 import ssl
-import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -22,9 +21,6 @@ from edgeplace.webhook.reviews import Result, Reviewer
 from edgeplace.webhook.server import Server
 
 log = logging.getLogger(__name__)
-
-_SWITCH_INTERVAL = 0.001
-"""Seconds. A review waits for the GIL several times, and each busy thread would hold it for 5 ms."""
 
 
 class Admission:
@@ -60,7 +56,6 @@ class Admission:
 
     def note_synced(self) -> None:
         if not self._synced.is_set():
-            sys.setswitchinterval(_SWITCH_INTERVAL)
             # A full collection stops every thread. From now on it passes over the modules and the first
             # copy of the cluster, whose records are still freed when nothing refers to them.
             gc.collect()
