@@ -136,8 +136,9 @@ class AppGraphController:
         news = [*trial_events(app, choice.cause), *(event for repin in repins for event in repin.events)]
         services = zip(app.components, status.services, strict=True)
         # The status goes first, so that a crash cannot lose a decision that is half carried out. Weights go
-        # before pods, so that a site is listed by the time its first pod is the only one. But a rescue does not
-        # depend on them: the lost node may have held istiod, without which Istio's objects cannot be written.
+        # before pods, so that a site is listed by the time its first pod is the only one. But a rescue does
+        # not depend on them: the lost node may have held istiod, without which Istio's objects cannot be
+        # written.
         rescuing = bool(choice.urgent) or any(len(c.ready_on) < c.workload.replicas for c in app.components)
         writes = (
             *finalizer_writes(graph, wanted=True),
