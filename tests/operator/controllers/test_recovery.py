@@ -529,3 +529,20 @@ def test_a_move_still_counts_against_the_operators_limit_once_its_graph_is_inval
     world.run("db", "ridge-2")
     assert world.step() == []
     assert world.status("other").service("db").reason_code == "WaitingForOtherMoves"
+
+
+def test_a_statefulsets_pod_that_never_started_is_replaced_though_an_older_one_runs_on_its_node():
+    world = settled(deployment("web", replicas=2), service={"replicaSpread": "Any"})
+    world.run("web", "harbour-1")
+    world.run("web", "harbour-1", ready=False, keep=True)
+    stuck = [name for kind, name in world.objects if kind == "Pod"][-1]
+    for (kind, _), pod in world.objects.items():
+        if kind == "Pod":
+            pod["metadata"]["ownerReferences"] = [{"kind": "StatefulSet", "name": "web"}]
+    world.add(deployment("web", replicas=2) | {"kind": "StatefulSet", "status": {"updateRevision": "lifted"}})
+    service = {"name": "web", "workload": {"kind": "StatefulSet"}, "placement": "Fixed"}
+    backoff = {"nodes": [], "until": format_time(world.now + 600), "failures": 1}
+    status = {"services": [{"name": "web", "backoff": backoff}]}
+    world.patch("AppGraph", "app", {"spec": {"services": [service]}, "status": status})
+    world.now += 10
+    assert [write.key.name for write in world.step() if write.action == "delete"] == [stuck]

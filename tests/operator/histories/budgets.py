@@ -78,7 +78,8 @@ class Budgets:
                 workload, pods = self._cluster.workload(name), self._cluster.pods_of(name)
                 counts = workload["spec"]["replicas"], workload["status"]["updatedReplicas"], len(pods)
                 left = not any(pod["metadata"]["uid"] in rollout.leaving for pod in pods)
-                rollout.finished = left and len(set(counts)) == 1 and all(map(is_ready, pods))
+                seen = workload["status"]["observedGeneration"] == workload["metadata"]["generation"]
+                rollout.finished = seen and left and len(set(counts)) == 1 and all(map(is_ready, pods))
 
     def rollout_of(self, name):
         """The last that edgeplace started, unless the user has written the template since."""
@@ -138,6 +139,7 @@ class Budgets:
 
     def _check_max_moves(self, service):
         """A rescue waits for nothing, so one that begins at this same instant may as well have come after."""
+        self.on_tick()
         moving, now = [], self._store.now
         for name in self.rollouts.keys() - {service.name} - self._disturbances.invalid:
             rollout = self.rollout_of(name)
