@@ -116,6 +116,8 @@ class Budgets:
             )
             if workload and new.get("leaving") and new["move"] != old.get("move"):
                 self._begin(workload, workload["spec"]["template"], old.get("nodes", ()), new["leaving"])
+            elif new.get("move") != old.get("move") and (rollout := self.rollouts.get(each["name"])):
+                rollout.leaving = ()  # The new pin lets its pods stay.
 
     def _begin(self, workload, template, pinned, leaving=()):
         name = name_of(workload)
