@@ -179,7 +179,10 @@ spec:
                       type: string
                       default: Apart
                     allowCloud:
-                      description: False keeps it off Cloud sites, whatever happens.
+                      description: 'False keeps it off Cloud sites, even in a rescue. That takes a pin: it does
+                        not hold while the webhook
+
+                        is away, or after a template''s first pin has failed.'
                       type: boolean
                       default: true
                     allowDowntime:

@@ -98,7 +98,8 @@ class Service(Spec):
     """Apart keeps replicas on two nodes or more, and keeps the pod template's preferred anti-affinity and
     ScheduleAnyway spreads, wherever that can be done. Any lets the objective alone decide."""
     allow_cloud: bool = True
-    """False keeps it off Cloud sites, whatever happens."""
+    """False keeps it off Cloud sites, even in a rescue. That takes a pin: it does not hold while the webhook
+    is away, or after a template's first pin has failed."""
     allow_downtime: bool = False
     """Lets it be moved though that stops every pod first, as with the Recreate strategy or a StatefulSet of
     one replica."""

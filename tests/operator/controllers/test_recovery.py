@@ -546,3 +546,14 @@ def test_a_statefulsets_pod_that_never_started_is_replaced_though_an_older_one_r
     world.patch("AppGraph", "app", {"spec": {"services": [service]}, "status": status})
     world.now += 10
     assert [write.key.name for write in world.step() if write.action == "delete"] == [stuck]
+
+
+def test_a_change_of_sites_waits_for_a_node_that_has_only_just_come_back():
+    world = settled(deployment("web", replicas=2), service={"replicaSpread": "Any"})
+    back = {"type": "Ready", "status": "True", "lastTransitionTime": format_time(world.now)}
+    for number in (1, 2, 3):
+        world.patch("Node", f"ridge-{number}", {"status": {"conditions": [back]}})
+    world.patch("AppGraph", "app", {"spec": {"services": [{"name": "web", "cycles": "200M", "sites": 2}]}})
+    assert world.settle() == []
+    world.now += 300
+    assert world.settle() == [("web", "harbour-1", "ridge-1")]

@@ -74,7 +74,7 @@ def _pinnings(graph: AppGraph, marked: Collection[object], cluster: ClusterView)
     for status in graph.status.services:
         ref = pinned_workload(status.pin, graph.namespace) if status.pin else refs.get(status.name)
         workload = snapshot.workloads.get(ref) if ref else None
-        if workload and (status.pin or (status.backoff and not workload.record)):
+        if workload and (status.pin or ((status.backoff or status.nodes) and not workload.record)):
             yield PodPinning(cluster, graph.name, workload, snapshot.living_pods(workload.ref), status)
 
 

@@ -14,4 +14,4 @@ def uses_pods(graph: AppGraph, cluster: ClusterView) -> bool:
     if any(service.pin for service in graph.status.services):
         return True
     workloads = filter(None, map(snapshot.workloads.get, graph.workload_refs.values()))
-    return not any(workload.record or workload.record_unreadable for workload in workloads)
+    return not any(workload.record for workload in workloads)

@@ -17,6 +17,7 @@ from edgeplace.controllers.appgraph.placement.improvement import (
     cause_to_move,
     relieves,
     time_to_prove,
+    time_to_trust,
     without_doubtful_nodes,
 )
 from edgeplace.controllers.appgraph.placement.room import starts_at_once, without_vacated_room
@@ -78,7 +79,11 @@ def _choose(app: App, solver: Solver, resources: NodeResources) -> Choice:
     regrouped = {i for i in movable if _pinned_to_other_site_count(app, i)}
     if loose := new | stranded | regrouped:
         urgent = frozenset(i for i in stranded if _must_leave(components[i]))
-        return _must_place(app, solver, resources, loose, urgent)
+        choice = _must_place(app, solver, resources, loose, urgent)
+        # Pods at too many sites or too few still serve, so they do not hurry back to a node that flapped.
+        if loose == regrouped - stranded - new and (wait := time_to_trust(app, held, choice.target or held)):
+            return Choice(held, recheck=wait)
+        return choice
 
     if any(
         component.status.pending and component.desired_nodes != component.effective_nodes

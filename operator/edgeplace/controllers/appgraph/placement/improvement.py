@@ -14,6 +14,8 @@ from edgeplace_solvers.placement.fit import Violation
 from edgeplace_solvers.placement.problem import Assignment, PlacementProblem
 
 _LONGEST_PROOF = 3600.0
+_JOINING = 120.0
+"""Seconds that a new node may take to be Ready for the first time."""
 
 
 def cause_to_move(
@@ -53,6 +55,14 @@ def time_to_prove(app: App) -> Floats:
     # A node that gives no time, or one far in the future, says nothing of its uptime.
     recent = topology.ready & (topology.ready_since > 0) & (np.abs(uptime) < needed)
     return np.where(recent, needed - uptime, 0.0)
+
+
+def time_to_trust(app: App, held: Assignment, target: Assignment) -> float:
+    """Seconds until no node that the target adds has only just come back. One that has just joined has not."""
+    nodes, waits = app.topology.nodes, time_to_prove(app)
+    added = {node for now, then in zip(held, target, strict=True) for node in set(then) - set(now)}
+    returned = (node for node in added if nodes[node].ready_since > nodes[node].created + _JOINING)
+    return max((float(waits[node]) for node in returned), default=0.0)
 
 
 def without_doubtful_nodes(app: App) -> PlacementProblem:

@@ -155,6 +155,8 @@ class Component:
         pinning, decided = self.pinning, self.status.nodes
         if self.hold:
             return self.scheduled_on or self.spread_over(decided)
+        if pinning.pin is None and self.backing_off and self.rolled_out and not self.status.pending:
+            return self.effective_nodes  # The pin was lifted, and the scheduler's choice works.
         if decided and (
             pinning.pin is None or (self.status.pending and not pinning.same(decided, pinning.pin.nodes))
         ):

@@ -76,7 +76,7 @@ def resolve(
 
 
 def _hold(spec: Service, pinning: Pinning, own: Sequence[Workload], reverts: RevertTracker) -> Note | None:
-    cluster, workload, pods, status = pinning.cluster, pinning.workload, pinning.pods, pinning.status
+    cluster, workload, pods = pinning.cluster, pinning.workload, pinning.pods
     topology = cluster.topology
     if spec.placement == "Fixed":
         return Note(ServiceReason.FIXED, "its placement is Fixed")
@@ -84,17 +84,28 @@ def _hold(spec: Service, pinning: Pinning, own: Sequence[Workload], reverts: Rev
         return Note(ServiceReason.NOT_MODELLED, f"treated as Fixed: it has {what}")
     if why := unsafe_to_move(workload, pods, spec, cluster.snapshot, pinning.restarts_every_pod):
         return Note(ServiceReason.UNSAFE_TO_MOVE, f"treated as Fixed: {why}")
-    if pinning.pin is None:
-        # A pod that is only slow to start would never do so if it were moved again at each timeout.
-        if status.backoff and workload.replicas and not any(pod.ready for pod in pods):
-            message = "left to the scheduler until a pod is ready, since its last move failed"
-            return Note(ServiceReason.LEFT_TO_SCHEDULER, message)
-        contest = reverts.contested(workload.kind, workload, workload.template_digest)
-        if contest and isinstance(pinning, TemplatePinning):
-            return Note(ServiceReason.CONFLICT, contest)
+    if _is_starting_unpinned(pinning):
+        message = "left to the scheduler until its pods are ready, since its last move failed"
+        return Note(ServiceReason.LEFT_TO_SCHEDULER, message)
+    unpinned = isinstance(pinning, TemplatePinning) and pinning.pin is None
+    if unpinned and (contest := reverts.contested(workload.kind, workload, workload.template_digest)):
+        return Note(ServiceReason.CONFLICT, contest)
     if topology.misdescribed[list(topology.indices(pod.node for pod in pods))].any():
         return Note(ServiceReason.INVALID_SITE, "treated as Fixed: the EdgeSite that it runs at is invalid")
     return None
+
+
+def _is_starting_unpinned(pinning: Pinning) -> bool:
+    """A pod that is only slow to start would never do so if it were moved again at each timeout."""
+    workload, pin, pods = pinning.workload, pinning.pin, pinning.pods
+    if not (pinning.status.backoff and workload.replicas):
+        return False
+    ready = sum(pod.ready for pod in pods)
+    if isinstance(pinning, PodPinning) and is_backing_off(pinning.status, pinning.cluster.now):
+        lost = any(map(pinning.is_lost, pods))
+        if (pinning.pin is None or pinning.pin.widened) and ready < workload.replicas and not lost:
+            return True
+    return pin is None and (not ready or (workload.has_old_pods and ready < len(pods)))
 
 
 def _avoided(

@@ -11,6 +11,7 @@ from edgeplace.controllers.appgraph.rollout.service_plan import LONGEST_BACKOFF,
 from edgeplace.controllers.appgraph.rollout.widening import widen
 from edgeplace.plan.writes import Event, Write
 from edgeplace.scheduling.mechanisms.interface import Pinning
+from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.phase import is_backing_off
 from edgeplace.scheduling.pod_edits import delete
 from edgeplace.snapshot.resources import AppGraph
@@ -22,7 +23,7 @@ _FAILED = Note(ServiceReason.MOVE_FAILED, "its last move did not finish")
 
 
 def recover(app: App, component: Component, plan: ServicePlan) -> ServicePlan:
-    """For a component whose phase is Failed. It takes the first of three ways out that is open."""
+    """For a component whose phase is Failed. It takes the first way out that is open."""
     pinning = component.pinning
     if pinning.held_up_by_others:
         return plan
@@ -40,12 +41,16 @@ def recover(app: App, component: Component, plan: ServicePlan) -> ServicePlan:
 
     # Lift the pin. After a failed rescue other nodes get one try: if they fail too, nodes are not the cause.
     tried_enough = not pinning.previous or bool(barred and unreached - barred)
-    if (tried_enough and component.may_roam) or (not pinning.previous and pinning.old_pods_serve):
+    if (tried_enough and component.may_roam) or (not pinning.previous and _serves_unpinned(component)):
         return replace(failed, nodes=component.ready_on).repinned(pinning.lift(event), _FAILED)
+    if not pinning.previous and pinning.old_pods_serve:
+        return widen(app.graph, component, failed)
 
     # Bar the nodes, so that the next pass places it on others. If none is to blame, room may be.
     if unreached - barred:
         return failed
+    if isinstance(pinning, PodPinning) and any(not pod.ready and pod.record for pod in pinning.pods):
+        return widen(app.graph, component, failed)  # An older pod runs on the node where this one does not.
     return widen(app.graph, component, plan) if pinning.strands(component.widest) else plan
 
 
@@ -72,6 +77,13 @@ def _way_back(component: Component) -> tuple[int, ...] | None:
     nodes = component.spread_over(component.pinning.previous)
     usable = nodes and (component.allowed[list(nodes)].all() or component.pinning.old_pods_serve)
     return nodes if usable else None
+
+
+def _serves_unpinned(component: Component) -> bool:
+    """If so, to lift a template pin gives the workload back the pods that it has, and starts none."""
+    pinning, original = component.pinning, component.workload.users_pod_spec.node_affinity
+    unpinned = any(pod.ready and pod.spec.node_affinity == original for pod in component.pods)
+    return pinning.restarts_every_pod and pinning.old_pods_serve and unpinned
 
 
 def _has_room(app: App, component: Component, nodes: tuple[int, ...]) -> bool:

@@ -16,6 +16,7 @@ from edgeplace.controllers.appgraph.resolve.component import Component
 from edgeplace.plan.writes import Event, Write
 from edgeplace.scheduling import pod_edits
 from edgeplace.scheduling.mechanisms.pods import PodPinning
+from edgeplace.scheduling.phase import is_backing_off
 from edgeplace.scheduling.pinning import unpin_write
 from edgeplace.snapshot.pods import Pod
 from edgeplace.snapshot.resources import AppGraph
@@ -106,12 +107,12 @@ def _serves(pinning: PodPinning, pod: Pod) -> bool:
 
 def stuck_pods(graph: AppGraph, pinning: PodPinning) -> Iterator[Write]:
     """A pod's affinity cannot change, so one whose node has been given up has to be made anew."""
-    pin, backoff = pinning.pin, pinning.status.backoff
+    pin = pinning.pin
     steering = pin.permitted if pin and not pin.widened else ()
     for pod in pinning.pods:
         if pod.ready or not (pod.record and pod.record.node) or pod.record.node in steering:
             continue
-        failed = backoff is not None and pinning.cluster.now < backoff.until and pod.node in backoff.nodes
+        failed = is_backing_off(pinning.status, pinning.cluster.now) and bool(pod.node)
         if pod.unschedulable or (failed and not pinning.is_lost(pod)):
             message = f"{pod.name} was deleted, since it is stuck on a placement that has been given up"
             yield pod_edits.delete(pod, [Event(graph.kind, graph, EventReason.POD_REPLACED, message, True)])
