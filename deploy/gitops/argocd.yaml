@@ -28,6 +28,7 @@ spec:
         - /spec/trafficPolicy/loadBalancer/localityLbSetting
         - /spec/trafficPolicy/outlierDetection
         - /spec/trafficPolicy/connectionPool/tcp/connectTimeout
+        - /spec/trafficPolicy/connectionPool/tcp/tcpKeepalive
   syncPolicy:
     # Without this, the rules hide the difference and a sync still reverts it.
     syncOptions: [RespectIgnoreDifferences=true]

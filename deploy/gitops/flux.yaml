@@ -22,3 +22,4 @@ spec:
         - /spec/trafficPolicy/loadBalancer/localityLbSetting
         - /spec/trafficPolicy/outlierDetection
         - /spec/trafficPolicy/connectionPool/tcp/connectTimeout
+        - /spec/trafficPolicy/connectionPool/tcp/tcpKeepalive

@@ -25,7 +25,6 @@ OUTAGE = 18
 """Long enough for the proxies to try the dead site again, once."""
 FAULTS = ("refusal", "silence")
 USERS_POLICY = {"loadBalancer": {"simple": "ROUND_ROBIN"}}
-KEEPALIVE = {"connectionPool": {"tcp": {"tcpKeepalive": {"time": "1s", "interval": "1s", "probes": 2}}}}
 
 
 @dataclass(frozen=True)
@@ -51,8 +50,7 @@ ERRORS = [
     Trial("errors-users-rule", "errors", 2, users_policy=USERS_POLICY),
 ]
 BURST = Trial("silence-after-burst", "silence", 1, after_burst=True)
-BURST_WITH_KEEPALIVE = Trial("silence-after-burst-keepalive", "silence", 1, "sidecar", KEEPALIVE, True)
-TRIALS = [*DEATHS, *ERRORS, BURST, BURST_WITH_KEEPALIVE]
+TRIALS = [*DEATHS, *ERRORS, BURST]
 
 
 @dataclass
@@ -159,9 +157,8 @@ def run_outage(sandbox, rules):
         for seed, each in enumerate(TRIALS)
     }
     try:
-        for trial in (BURST, BURST_WITH_KEEPALIVE):
-            # It leaves over a hundred idle connections, each of which will swallow one request.
-            Load(lambda _, name=trial.name: urls[name], {trial.home: 250}, seconds=0.5, size=0, seed=0).wait()
+        # It leaves over a hundred idle connections, each of which could swallow one request.
+        Load(lambda _: urls[BURST.name], {BURST.home: 250}, seconds=0.5, size=0, seed=0).wait()
         wait_for(lambda: all(load.report().requests >= 15 for load in loads.values()))
 
         for fault in FAULTS:
@@ -193,7 +190,7 @@ def ejection_time(rule):
 
 def show(results):
     print(f"\n{'':32}FAILED  LAST SENT AT  FAILED AGAIN  BETWEEN          BACK AFTER")
-    for trial in (*DEATHS, BURST, BURST_WITH_KEEPALIVE):
+    for trial in (*DEATHS, BURST):
         result = results[trial.name]
         first, again = (
             [each.sent - result.broken for each in failed(part)]
@@ -219,7 +216,7 @@ def each_of(trials):
     return pytest.mark.parametrize("trial", trials, ids=lambda trial: trial.name)
 
 
-@each_of([*DEATHS, BURST_WITH_KEEPALIVE])
+@each_of([*DEATHS, BURST])
 def test_failures_stop_within_five_seconds(results, trial):
     result = results[trial.name]
     before = result.report.sent_between(0, result.broken)
@@ -227,13 +224,6 @@ def test_failures_stop_within_five_seconds(results, trial):
     after = result.first_ejection(TARGET)
     assert failed(after) == []
     assert set(after.served) == {"standby"}
-
-
-@pytest.mark.xfail(
-    strict=True, reason="a missed target: with no keepalive, each idle connection loses a request"
-)
-def test_failures_stop_within_five_seconds_after_a_burst(results):
-    assert failed(results[BURST.name].first_ejection(TARGET)) == []
 
 
 @pytest.mark.xfail(strict=True, reason="a missed target: Envoy tries an ejected pod again with real requests")

@@ -49,12 +49,21 @@ def test_every_unreachable_pod_may_be_ejected_and_none_for_its_own_500s(others, 
     assert (detection["maxEjectionPercent"], detection["minHealthPercent"]) == (100, 1)
     assert detection["splitExternalLocalOriginErrors"]
     assert detection["consecutiveLocalOriginFailures"] > 0 == detection["consecutive5xxErrors"]
-    assert written["connectionPool"] == {"tcp": {"connectTimeout": f"{CONNECT_TIMEOUT}s"}}
+    keepalive = {"time": "1s", "interval": "1s", "probes": 2}
+    assert written["connectionPool"] == {
+        "tcp": {"connectTimeout": f"{CONNECT_TIMEOUT}s", "tcpKeepalive": keepalive}
+    }
+
+
+def test_a_tcp_session_gets_no_keepalive_that_would_end_it_in_a_short_cut():
+    world = routed(mine())
+    world.patch("Service", "web", {"spec": {"ports": [{"name": "http"}, {"name": "redis"}]}})
+    assert "tcpKeepalive" not in policy(world)["connectionPool"]["tcp"]
 
 
 def test_a_users_settings_are_kept_where_they_allow_failover():
     detection = {"baseEjectionTime": "3m", "consecutive5xxErrors": 9, "maxEjectionPercent": 100}
-    pool = {"tcp": {"connectTimeout": "250ms", "maxConnections": 10}}
+    pool = {"tcp": {"connectTimeout": "250ms", "maxConnections": 10, "tcpKeepalive": {"time": "1m"}}}
     written = policy(routed(mine(outlierDetection=detection, connectionPool=pool)))
     assert detection.items() <= written["outlierDetection"].items()
     assert written["connectionPool"] == pool

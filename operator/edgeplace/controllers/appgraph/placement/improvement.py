@@ -58,7 +58,7 @@ def time_to_prove(app: App) -> Floats:
 
 
 def time_to_trust(app: App, held: Assignment, target: Assignment) -> float:
-    """Seconds until no node that the target adds has only just come back. One that has just joined has not."""
+    """Seconds until the nodes that the target adds have proved themselves. A new node need not."""
     nodes, waits = app.topology.nodes, time_to_prove(app)
     added = {node for now, then in zip(held, target, strict=True) for node in set(then) - set(now)}
     returned = (node for node in added if nodes[node].ready_since > nodes[node].created + _JOINING)

@@ -35,9 +35,10 @@ _ROUND_TRIPS_TO_CONNECT = 4
 
 OUTLIER_DETECTION = "trafficPolicy.outlierDetection"
 CONNECT_TIMEOUT_FIELD = "trafficPolicy.connectionPool.tcp.connectTimeout"
+_KEEPALIVE_FIELD = "trafficPolicy.connectionPool.tcp.tcpKeepalive"
 
 
-def failover_fields(spec: Json, round_trip: float) -> Json:
+def failover_fields(spec: Json, round_trip: float, only_http: bool) -> Json:
     """What to set in a rule, by dotted path. `round_trip` is the longest between its sites, in seconds."""
     policy = spec.get("trafficPolicy", {})
     theirs = policy.get("outlierDetection", {})
@@ -46,8 +47,13 @@ def failover_fields(spec: Json, round_trip: float) -> Json:
         # The user has chosen to let the application's errors eject every pod.
         wanted["consecutive5xxErrors"] = theirs["consecutive5xxErrors"]
     fields = {f"{OUTLIER_DETECTION}.{k}": v for k, v in wanted.items() if theirs.get(k) != v}
-    if "connectTimeout" not in policy.get("connectionPool", {}).get("tcp", {}):
-        fields[CONNECT_TIMEOUT_FIELD] = f"{_connect_timeout(round_trip)}s"
+    tcp, timeout = policy.get("connectionPool", {}).get("tcp", {}), f"{_connect_timeout(round_trip)}s"
+    if "connectTimeout" not in tcp:
+        fields[CONNECT_TIMEOUT_FIELD] = timeout
+    # Each idle connection to a silent site would swallow a request. A TCP session is the application's own,
+    # and had better outlive a short cut.
+    if only_http and "tcpKeepalive" not in tcp:
+        fields[_KEEPALIVE_FIELD] = {"time": timeout, "interval": timeout, "probes": 2}
     return fields
 
 

@@ -24,7 +24,7 @@ from edgeplace.controllers.appgraph.routing.edits import (
 from edgeplace.controllers.appgraph.routing.failover import failover_fields
 from edgeplace.controllers.appgraph.routing.hosts import Host, own_key
 from edgeplace.controllers.appgraph.routing.inspection import Route
-from edgeplace.controllers.appgraph.routing.obstacles import without_locality
+from edgeplace.controllers.appgraph.routing.obstacles import is_opaque, without_locality
 from edgeplace.controllers.appgraph.routing.remarks import remarks
 from edgeplace.controllers.appgraph.routing.subsets import (
     PROPAGATION,
@@ -188,7 +188,9 @@ class _Route:
                 return None
             if undone and not self.host.to_take_over:
                 self.reverts.note("DestinationRule", rule, "failover")
-        return failover_fields(self.host.base, self._longest_round_trip)
+        service = self.app.cluster.snapshot.services.get(self.host.service)
+        only_http = not (service and any(map(is_opaque, service.ports)))
+        return failover_fields(self.host.base, self._longest_round_trip, only_http)
 
     @property
     def _longest_round_trip(self) -> float:

@@ -81,7 +81,7 @@ def _policies_at_risk(host: Host) -> Iterator[ConditionState]:
 
 
 def _service_trap(service: Service, by_subsets: bool) -> str | None:
-    opaque = bool(service.ports) and all(map(_is_opaque, service.ports))
+    opaque = bool(service.ports) and all(map(is_opaque, service.ports))
     return _first(
         {
             "is headless, so callers choose a pod themselves": service.cluster_ip == "None",
@@ -94,7 +94,7 @@ def _service_trap(service: Service, by_subsets: bool) -> str | None:
     )
 
 
-def _is_opaque(port: ServicePort) -> bool:
+def is_opaque(port: ServicePort) -> bool:
     return (port.app_protocol or port.name).partition("-")[0].lower() in _OPAQUE_PROTOCOLS
 
 
