@@ -172,8 +172,9 @@ class Rollout:
         component, workload, names = app.components[i], app.components[i].workload, app.topology.names
         if isinstance(component.pinning, TemplatePinning) and workload.pin is None:
             self.reverts.note(workload.kind, workload, workload.template_digest)
-        if component.rolled_out and component.pinning.overruled and i not in self.choice.urgent:
-            # This move may well be overruled too, so tries grow rarer.
+        overruled = component.rolled_out and component.pinning.overruled and i not in self.choice.urgent
+        if overruled or (component.phase is Phase.ROLLING_OUT and component.unschedulable):
+            # The scheduler would not carry the last move out, and may not the next, so tries grow rarer.
             plan = replace(plan, backoff=next_backoff(component))
         self.reservations.start_move(component.pinning, step.nodes)
 
