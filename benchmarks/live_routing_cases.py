@@ -22,19 +22,19 @@ class Scenario:
     demand: Mapping[str, float]
     cycles: tuple[str, ...] = ("400M",)
     """Of each service in a chain. 400M is 200 ms at 2 GHz, so that a core serves 5 requests a second."""
-    cores: int = 2
-    """A pod's CPU limit."""
+    cores: int = 1
+    """A pod's CPU limit. More would need more requests than two real cores can carry for every policy."""
     gigahertz: tuple[float, ...] = (2, 2, 2, 2)
     burst: Mapping[str, float] = field(default_factory=dict)
     """Further requests a second, for a fifth of the time."""
 
 
 # In the first, second and fourth, the busiest site is at 90% of its own capacity: slow, but stable.
-UNEVEN = Scenario("uneven", _by_site(2.25, 4.5, 6.75, 9))
-SPEEDS = Scenario("speeds", _by_site(4.5, 4.5, 4.5, 4.5), gigahertz=(1, 1.5, 2.5, 3))
-BURST = Scenario("burst", _by_site(4, 4, 4, 4), burst={"site-4": 12})
-CHAIN = Scenario("chain", _by_site(1.125, 2.25, 3.375, 4.5), cycles=("200M", "400M"), cores=1)
-NEARLY_FULL = Scenario("full", _by_site(3.6, 7.2, 10.8, 14.4))
+UNEVEN = Scenario("uneven", _by_site(2.25, 4.5, 6.75, 9), cores=2)
+SPEEDS = Scenario("speeds", _by_site(2.25, 2.25, 2.25, 2.25), gigahertz=(1, 1.5, 2.5, 3))
+BURST = Scenario("burst", _by_site(2, 2, 2, 2), burst={"site-4": 6})
+CHAIN = Scenario("chain", _by_site(1.125, 2.25, 3.375, 4.5), cycles=("200M", "400M"))
+NEARLY_FULL = Scenario("full", _by_site(1.8, 3.6, 5.4, 7.2))
 """90% of the capacity of all four sites."""
 
 
