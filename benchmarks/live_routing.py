@@ -1,10 +1,13 @@
 """Real requests at four sites: edgeplace's weights against Istio's own balancing.
 
-Every policy has its own copy of each scenario's services. All run at once on the same arrivals, so that
-whatever else the machine does falls on each alike.
+Every policy has its own copy of each scenario's services. They run at once on the same arrivals, so that
+whatever else the machine does falls on each alike. Two cores cannot carry all five, so the two that keep
+requests at home run the first seeds earlier, while the operator is learning the demand.
 """
 
+import math
 import os
+import random
 import time
 import zlib
 from collections import defaultdict
@@ -34,18 +37,15 @@ from edgeplace_solvers.routing.solve import warm_up
 
 DELAYS = (4, 40, 100)
 """One-way milliseconds between any two sites. A round trip is 4-100% of the work."""
-AGAINST_BASELINES = (
-    Entry(cases.UNEVEN, cases.LYAPUNOV),
-    *(
-        Entry(scenario, policy)
-        for scenario in (cases.UNEVEN, cases.SPEEDS, cases.BURST, cases.CHAIN)
-        for policy in (cases.AUTO, *cases.BASELINES)
-    ),
+AGAINST_BASELINES = tuple(
+    Entry(scenario, policy)
+    for scenario in (cases.UNEVEN, cases.SPEEDS, cases.BURST, cases.CHAIN)
+    for policy in (cases.AUTO, *cases.BASELINES)
 )
 SPILLING = tuple(
     Entry(scenario, policy)
-    for scenario in (cases.UNEVEN, cases.BURST, cases.NEARLY_FULL)
-    for policy in (cases.AUTO, cases.LEAST_REQUEST, *cases.SPILLS)
+    for scenario in (cases.UNEVEN, cases.SPEEDS, cases.BURST, cases.NEARLY_FULL)
+    for policy in (cases.AUTO, *cases.SPILLS)
 )
 _IDLE = "no-work"
 """A service that answers at once, which measures what the sandbox and the machine add."""
@@ -125,31 +125,37 @@ class Testbed:
         return locality_weights(self._sandbox.get("destinationrule", f"edgeplace-{name}"))
 
     def _measure(self, timing: Timing) -> None:
-        # Each seed follows the last with no pause, which the operator would take for a fall in demand.
-        warming = self._send(timing.seeds.stop, timing.window + timing.interval, timing.seconds / 5)
-        rounds, idle, machine = [], [], []
-        for seed in timing.seeds:
-            idle.append(self._load(_IDLE, {SITES[0]: 4}, timing.seconds, seed))
-            rounds.append(self._send(seed, timing.seconds, timing.seconds / 5))
+        early = [entry for entry in self._entries if entry.policy in cases.STAYING_HOME]
+        timed = [entry for entry in self._entries if entry not in early]
+        warming = math.ceil((timing.window + timing.interval) / timing.seconds)
+        rounds = [(timing.seeds.start + number, [*self._steered, *early]) for number in range(warming)]
+        rounds += [(seed, timed) for seed in timing.seeds]
+        # Each round follows the last with no pause, which the operator would take for a fall in demand.
+        sent, idle, machine = [], [], []
+        for seed, entries in rounds:
+            idle.append(self._load(_IDLE, {SITES[0]: 3}, timing.seconds, seed))
+            sent.append(self._send(entries, seed, timing.seconds))
             machine.append(os.getloadavg()[0])
-        for loads in warming.values():
-            _finished(loads)
-        results = {entry: [_finished(each[entry]) for each in rounds] for entry in self._entries}
-        for seed, load, average in zip(timing.seeds, idle, machine, strict=True):
+        reports = [{entry: _finished(loads) for entry, loads in each.items()} for each in sent]
+        for number, (load, average) in enumerate(zip(idle, machine, strict=True)):
             report = load.wait()
             print(
-                f"Seed {seed}: load average {average:.1f} on {os.cpu_count()} cores. With no work, a mean of "
-                f"{report.mean * 1000:.1f} ms, a p99 of {report.percentile(99) * 1000:.0f} ms, "
-                f"and {report.failures} failed."
+                f"{'Early seed' if number < warming else 'Seed'} {rounds[number][0]}: load average "
+                f"{average:.1f} on {os.cpu_count()} cores. With no work, a mean of {report.mean * 1000:.1f} "
+                f"ms, a p99 of {report.percentile(99) * 1000:.0f} ms, and {report.failures} failed."
             )
-        print_results(results)
+        print_results(
+            {
+                entry: [each[entry] for each in (reports[:warming] if entry in early else reports[warming:])]
+                for entry in self._entries
+            }
+        )
 
-    def _send(self, seed: int, seconds: float, burst_seconds: float) -> dict[Entry, list[Load]]:
+    def _send(self, entries: Sequence[Entry], seed: int, seconds: float) -> dict[Entry, list[Load]]:
         """Returns once every request has left. A burst is a load of its own, and so is the same for all."""
-        end, loads = time.monotonic() + seconds, defaultdict(list)
-        # Whoever is sent a request first is answered a little sooner, so that turn goes round.
-        first = 3 * seed % len(self._entries)
-        entries = [*self._entries[first:], *self._entries[:first]]
+        end, burst_seconds, loads = time.monotonic() + seconds, seconds / 5, defaultdict(list)
+        # Whoever is sent a request first is answered a little sooner, so the order changes.
+        entries = random.Random(seed).sample(entries, len(entries))
         for entry in entries:
             steady = _seed_of(entry.scenario.name, seed)
             loads[entry].append(self._load(entry.services[0], entry.scenario.demand, seconds, steady))
@@ -177,7 +183,7 @@ def _finished(loads: Sequence[Load]) -> LoadReport:
 @click.option("--quick", is_flag=True, help="One delay, a short rate window and two seeds of 10 s.")
 @click.option("--spilling", is_flag=True, help="Try spilling by retry, in place of the usual policies.")
 @click.option("--delay", "delays", type=click.IntRange(0), multiple=True, help="One-way ms between sites.")
-@click.option("--seconds", type=click.IntRange(5, 3000), default=40, show_default=True, help="For each seed.")
+@click.option("--seconds", type=click.IntRange(5, 70), default=30, show_default=True, help="For each seed.")
 @click.option("--seeds", type=click.IntRange(2), default=5, show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True, help="The first seed.")
 @click.option("--proxies", type=click.IntRange(1, MAX_PROXIES), default=3, show_default=True, help="A site.")

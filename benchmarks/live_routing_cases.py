@@ -58,14 +58,12 @@ _EJECTING = {
 }
 
 AUTO = Policy("auto")
-LYAPUNOV = Policy("lyapunov-hs")
 LEAST_REQUEST = Policy("least-request", {"loadBalancer": {"simple": "LEAST_REQUEST"}})
-BASELINES = (
+STAYING_HOME = (
     Policy("local-only", {"loadBalancer": {"localityLbSetting": _AT_HOME}}),
-    Policy("round-robin", {"loadBalancer": {"simple": "ROUND_ROBIN"}}),
-    LEAST_REQUEST,
     Policy("failover", {"loadBalancer": _NEAREST_FIRST, "outlierDetection": _EJECTING}),
 )
+BASELINES = (*STAYING_HOME, Policy("round-robin", {"loadBalancer": {"simple": "ROUND_ROBIN"}}), LEAST_REQUEST)
 # Istio ranks localities only under outlier detection, which must not take a refusal for a fault.
 _SPILLING = {"loadBalancer": _NEAREST_FIRST, "outlierDetection": {"consecutive5xxErrors": 0}}
 SPILLS = tuple(Policy(f"spill-{retries}", _SPILLING, retries) for retries in (10, 30))

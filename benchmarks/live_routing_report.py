@@ -42,9 +42,16 @@ def interval(values: Sequence[float]) -> tuple[float, float]:
 
 
 def against_best(own: Sequence[float], others: Sequence[Sequence[float]]) -> tuple[float, float]:
-    """The `interval` of the differences, seed by seed, from the best of `others`, as parts of its mean."""
-    best = min(others, key=statistics.fmean)
-    return interval([(one - other) / statistics.fmean(best) for one, other in zip(own, best, strict=True)])
+    """The `interval` of the differences, seed by seed, from whichever of `others` does best against `own`.
+
+    It is in parts of that one's mean. Only the seeds that both ran are compared.
+    """
+    comparisons = []
+    for other in others:
+        pairs = list(zip(own, other, strict=False))
+        scale = statistics.fmean(theirs for _, theirs in pairs)
+        comparisons.append(interval([(ours - theirs) / scale for ours, theirs in pairs]))
+    return max(comparisons)
 
 
 def print_results(results: Results) -> None:

@@ -17,3 +17,7 @@ def test_an_interval_is_students():
 
 def test_what_a_seed_does_to_every_policy_does_not_widen_a_comparison():
     assert against_best([90, 190, 290], [[50, 400, 400], [100, 200, 300]]) == pytest.approx((-0.05, 0))
+
+
+def test_a_baseline_with_fewer_seeds_is_compared_on_those():
+    assert against_best([110, 220, 10], [[100, 210], [200, 300, 100]]) == pytest.approx((10 / 155, 0))
