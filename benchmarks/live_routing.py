@@ -44,8 +44,8 @@ AGAINST_BASELINES = tuple(
 )
 SPILLING = tuple(
     Entry(scenario, policy)
-    for scenario in (cases.UNEVEN, cases.SPEEDS, cases.BURST, cases.NEARLY_FULL)
-    for policy in (cases.AUTO, *cases.SPILLS)
+    for scenario in (cases.UNEVEN, cases.NEARLY_FULL)
+    for policy in (cases.AUTO, cases.SPILL)
 )
 _IDLE = "no-work"
 """A service that answers at once, which measures what the sandbox and the machine add."""

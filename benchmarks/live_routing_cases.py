@@ -66,7 +66,7 @@ STAYING_HOME = (
 BASELINES = (*STAYING_HOME, Policy("round-robin", {"loadBalancer": {"simple": "ROUND_ROBIN"}}), LEAST_REQUEST)
 # Istio ranks localities only under outlier detection, which must not take a refusal for a fault.
 _SPILLING = {"loadBalancer": _NEAREST_FIRST, "outlierDetection": {"consecutive5xxErrors": 0}}
-SPILLS = tuple(Policy(f"spill-{retries}", _SPILLING, retries) for retries in (10, 30))
+SPILL = Policy("spill", _SPILLING, retries=10)
 
 
 @dataclass(frozen=True)

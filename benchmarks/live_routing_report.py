@@ -97,5 +97,7 @@ def _comparison(results: Results, entry: Entry, measure: Measure) -> str:
         for other, reports in results.items()
         if other.scenario is entry.scenario and other.policy in rivals
     ]
+    if not others:
+        return ""
     centre, width = against_best([measure(report) for report in results[entry]], others)
     return f"{100 * centre:+.1f}% ± {100 * width:.1f}"

@@ -2,7 +2,8 @@
 
 import pytest
 
-from benchmarks.live_routing_report import against_best, interval, mean, p99
+from benchmarks.live_routing import AGAINST_BASELINES, SPILLING
+from benchmarks.live_routing_report import against_best, interval, mean, p99, print_results
 from edgeplace_lab.sandbox.load import TIMEOUT_SECONDS, LoadReport, Outcome
 
 
@@ -21,3 +22,10 @@ def test_what_a_seed_does_to_every_policy_does_not_widen_a_comparison():
 
 def test_a_baseline_with_fewer_seeds_is_compared_on_those():
     assert against_best([110, 220, 10], [[100, 210], [200, 300, 100]]) == pytest.approx((10 / 155, 0))
+
+
+@pytest.mark.parametrize("entries", [AGAINST_BASELINES, SPILLING])
+def test_every_entry_gets_a_row(entries, capsys):
+    report = LoadReport((Outcome("a", "a", 200, 1.0),))
+    print_results(dict.fromkeys(entries, (report, report)))
+    assert capsys.readouterr().out.count("| 1,000 ± 0 | 1,000 ± 0 |") == len(entries)
