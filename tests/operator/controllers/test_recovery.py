@@ -557,3 +557,13 @@ def test_a_change_of_sites_waits_for_a_node_that_has_only_just_come_back():
     assert world.settle() == []
     world.now += 300
     assert world.settle() == [("web", "harbour-1", "ridge-1")]
+
+
+def test_a_move_whose_node_fills_up_under_it_is_not_tried_again_at_once():
+    world = recreated()
+    make_ridge_faster(world)
+    world.step()
+    world.run("web", None)
+    world.patch("Node", "ridge-1", {"status": {"allocatable": {"cpu": "100m"}}})
+    assert events(world.step()) == ["Moved"]
+    assert world.status().service("web").backoff.until == world.now + 600
