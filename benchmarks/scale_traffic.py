@@ -5,7 +5,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import networkx as nx
@@ -14,7 +14,7 @@ from benchmarks.scale_cluster import RATE, RESPONSE_BYTES, Chain, Fleet
 from edgeplace_lab.sandbox import Sandbox
 from edgeplace_lab.sandbox.daemon.request_metrics import Exchange, RequestMetrics, Workload
 from edgeplace_lab.sandbox.load import MAX_SECONDS
-from edgeplace_lab.sandbox.readback import is_serving
+from edgeplace_lab.sandbox.readback import Weights, is_serving, locality_weights
 
 _SCRAPE_SECONDS = 10
 
@@ -68,11 +68,13 @@ class _SimulatedMesh:
         self._delays = dict(nx.all_pairs_dijkstra_path_length(cluster.network, weight="delay"))
         self._metrics, self._counted_to = RequestMetrics(), time.monotonic()
         self._pods: dict[str, list[Workload]] = {}
+        self._weights: dict[str, Weights] = {}
 
     def exposition(self) -> bytes:
         elapsed = time.monotonic() - self._counted_to
         self._counted_to += elapsed
         self._find_pods()
+        self._find_weights()
         for app in self._cluster.apps:
             for origin in app.origins:
                 gateway = Workload("istio-system", "istio-ingressgateway", f"gateway-{origin}", f"{origin}-0")
@@ -95,16 +97,22 @@ class _SimulatedMesh:
             for gone in set(pods).difference(self._pods[name]):
                 self._metrics.forget_pod(gone)
 
+    def _find_weights(self) -> None:
+        """The operator checks that requests follow them, and an app whose requests do not is never Ready."""
+        self._weights = {}
+        for rule in self._sandbox.items("destinationrules", namespace=""):
+            with suppress(KeyError):  # A rule that has no weights yet.
+                self._weights[rule["spec"]["host"].partition(".")[0]] = locality_weights(rule)
+
     def _call(self, caller: Workload, app: Chain, depth: int) -> float:
         """Count one request to the service at this depth, and those that it makes. Returns its seconds."""
         if depth == len(app.services) or not (pods := self._pods[app.services[depth].name]):
             return 0.0
         service, site_of = app.services[depth], self._cluster.site_of
         delays = self._delays[site_of[caller.node]]
-        if service.routed:
-            pod = min(pods, key=lambda each: (delays[site_of[each.node]], self._random.random()))
-        else:
-            pod = self._random.choice(pods)
+        by_site = self._weights.get(service.name, {}).get(site_of[caller.node], {})
+        shares = [by_site.get(site_of[each.node], 0) for each in pods]
+        [pod] = self._random.choices(pods, shares if any(shares) else None)
         served = self._random.expovariate(self._cluster.hertz[pod.node] / service.cycles)
         served += self._call(pod, app, depth + 1)
         seconds = served + 2 * delays[site_of[pod.node]]
