@@ -563,7 +563,7 @@ def test_a_move_whose_node_fills_up_under_it_is_not_tried_again_at_once():
     world = recreated()
     make_ridge_faster(world)
     world.step()
-    world.run("web", None)
+    world.run("web", "")
     world.patch("Node", "ridge-1", {"status": {"allocatable": {"cpu": "100m"}}})
     assert events(world.step()) == ["Moved"]
     assert world.status().service("web").backoff.until == world.now + 600

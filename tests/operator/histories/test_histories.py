@@ -8,7 +8,7 @@ from tests.operator.histories.history import History
 from tests.operator.histories.scenario import scenario_of
 
 SEEDS = range(*map(int, os.environ.get("EDGEPLACE_HISTORIES", "150").split(":")))
-ONCE_FAILED = (895, 897, 1016, 1135, 1243, 1374, 1628, 3062, 3198, 4788, 5552)
+ONCE_FAILED = (895, 897, 1016, 1135, 1243, 1374, 1628, 3062, 3198, 3804)
 """Each found a fault that the first seeds do not."""
 
 

@@ -8,9 +8,10 @@ from edgeplace.controllers.appgraph.app import App
 from edgeplace.controllers.appgraph.placement.room import Room
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.controllers.appgraph.rollout.service_plan import LONGEST_BACKOFF, ServicePlan
-from edgeplace.controllers.appgraph.rollout.widening import lift, widen
+from edgeplace.controllers.appgraph.rollout.widening import widen
 from edgeplace.plan.writes import Event, Write
 from edgeplace.scheduling.mechanisms.interface import Pinning
+from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.phase import is_backing_off
 from edgeplace.scheduling.pod_edits import delete
 from edgeplace.snapshot.resources import AppGraph
@@ -48,11 +49,9 @@ def recover(app: App, component: Component, plan: ServicePlan) -> ServicePlan:
     # Bar the nodes, so that the next pass places it on others. If none is to blame, room may be.
     if unreached - barred:
         return failed
-    if pinning.strands(component.widest):
-        return widen(app.graph, component, plan)
-    # A node where an older pod runs is never barred, though it may start no new one.
-    late = any(pod.node in pinning.suspects and not pod.ready for pod in component.pods)
-    return lift(app.graph, component, failed) if late else plan
+    if isinstance(pinning, PodPinning) and any(not pod.ready and pod.record for pod in pinning.pods):
+        return widen(app.graph, component, failed)  # An older pod runs on the node where this one does not.
+    return widen(app.graph, component, plan) if pinning.strands(component.widest) else plan
 
 
 def rollback_event(graph: AppGraph, pinning: Pinning) -> Event:
