@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from edgeplace.snapshot.pins import PinRecord
 from edgeplace.api.reasons import EventReason, PinHazard, ServiceReason
 from edgeplace.api.status import AppGraphStatus, ServiceStatus
 from edgeplace.cluster.view import ClusterView
@@ -75,7 +76,7 @@ def undone_pin(before: Workload, after: Workload) -> Event | None:
     if after.record == record:  # A StatefulSet gets only the earlier revision's template back.
         undone = record.previous is not None and after.rules == record.previous.add_to(before.users_rules)
     else:  # A Deployment gets its annotations too.
-        older = after.record is None or after.record.written_at < record.written_at
+        older = after.record is None or _precedes(after.record, record)
         undone = older and after.users_rules == before.users_rules
     if not undone or after.template_digest != before.template_digest:
         return None
@@ -84,6 +85,13 @@ def undone_pin(before: Workload, after: Workload) -> Event | None:
         "to undo a release, run `kubectl rollout undo` with --to-revision"
     )
     return Event(after.kind, after, EventReason.PIN_UNDONE, message, warning=True)
+
+
+def _precedes(one: PinRecord, other: PinRecord) -> bool:
+    """Times are in whole seconds, and one second can hold two moves. Each names the pin that it replaced."""
+    if one.written_at != other.written_at:
+        return one.written_at < other.written_at
+    return other.previous == one.pin and one.previous != other.pin
 
 
 def _pinned(graph: AppGraph, status: AppGraphStatus, cluster: ClusterView) -> Iterator[Workload]:

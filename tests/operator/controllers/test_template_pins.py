@@ -46,28 +46,30 @@ def test_doctor_warns_once_a_workload_is_pinned():
     assert conflict.message.startswith("default/web: the pin shares")
 
 
-def revisions():
+def revisions(seconds_apart=60):
     """A world, and its Deployment as it was with no pin, with a first, and with a second."""
     world = World(node("harbour-1"), node("harbour-2"), deployment("web"), chain("app", ["web"]))
     found = [copy.deepcopy(world.objects["Deployment", "web"])]
     for _ in range(2):
         ((_, chosen),) = world.settle()
         found.append(copy.deepcopy(world.objects["Deployment", "web"]))
-        world.now += 60
+        world.now += seconds_apart
         world.patch("Node", chosen, {"spec": {"unschedulable": True}})
     return world, found
 
 
+@pytest.mark.parametrize("seconds_apart", [0, 60])
 @pytest.mark.parametrize(("revision", "with_annotations"), [(0, True), (1, True), (1, False)])
-def test_an_undo_that_changes_only_the_pin_is_noticed(revision, with_annotations):
-    world, found = revisions()
+def test_an_undo_that_changes_only_the_pin_is_noticed(revision, with_annotations, seconds_apart):
+    world, found = revisions(seconds_apart)
     before = world.workload("web")
     world.add(found[revision] if with_annotations else found[2] | {"spec": found[revision]["spec"]})
     assert "--to-revision" in undone_pin(before, world.workload("web")).message
 
 
-def test_neither_a_move_nor_an_undo_to_another_release_is_taken_for_one():
-    world, found = revisions()
+@pytest.mark.parametrize("seconds_apart", [0, 60])
+def test_neither_a_move_nor_an_undo_to_another_release_is_taken_for_one(seconds_apart):
+    world, found = revisions(seconds_apart)
     latest = world.workload("web")
     world.add(found[1])
     assert undone_pin(world.workload("web"), latest) is None
