@@ -643,6 +643,11 @@ spec:
                       - nodes
                       - until
                       type: object
+                    loosenedAt:
+                      format: date-time
+                      type: string
+                      description: When its template pin was lifted or widened. The rollout counts as a move, for
+                        one `moveTimeout`.
                   required:
                   - name
                   type: object

@@ -123,6 +123,8 @@ class ServiceStatus(Report):
     pin: PodPin | None = None
     progress: MoveProgress | None = None
     backoff: Backoff | None = None
+    loosened_at: Time | None = None
+    """When its template pin was lifted or widened. The rollout counts as a move, for one `moveTimeout`."""
 
 
 class SourceStatus(Report):

@@ -21,6 +21,7 @@ _TIMES = {
     "until",
     "updated_at",
     "landed_at",
+    "loosened_at",
     "worse_since",
     "suspected_since",
 }

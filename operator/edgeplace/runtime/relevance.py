@@ -38,11 +38,10 @@ def affected_by(changes: Iterable[Change], snapshot: Snapshot) -> Affected:
     by_node: dict[str, set[Key]] = defaultdict(set)
     routed, stuck = set(), set()
     for key, app in snapshot.apps.items():
-        if not app.problems:
-            for ref in app.workload_refs.values():
-                by_workload[ref].add(key)
-            if any(service.route for service in app.spec.services):
-                routed.add(key)
+        for ref in app.workload_refs.values():
+            by_workload[ref].add(key)
+        if not app.problems and any(service.route for service in app.spec.services):
+            routed.add(key)
         for node in _nodes_of(app):
             by_node[node].add(key)
         if _stuck(app):

@@ -9,7 +9,7 @@ The phase follows from what is stored on the workload and in the status, so a re
 
 from edgeplace.api.reasons import Phase, ServiceReason
 from edgeplace.api.status import MoveProgress, ServiceStatus
-from edgeplace.scheduling.mechanisms.interface import Pinning
+from edgeplace.scheduling.mechanisms.interface import Pinning, Repin
 
 BLOCKING = (ServiceReason.DISRUPTION_BUDGET, ServiceReason.WEBHOOK_UNAVAILABLE)
 """A move may wait for these without end. Any other wait is for something that is under way."""
@@ -29,6 +29,20 @@ def phase_of(pinning: Pinning, timeout: float) -> Phase:
     if is_backing_off(status, now):
         return Phase.BACKING_OFF
     return Phase.SETTLED if pinning.pin else Phase.UNPINNED
+
+
+def counts_as_moving(pinning: Pinning, timeout: float) -> bool:
+    """Against `maxMoves` and disruption budgets. To loosen a template pin restarts pods as a move does."""
+    loosening = loosened_at(pinning, None, timeout) is not None and (pinning.rolling or pinning.short_of_pods)
+    return loosening or phase_of(pinning, timeout) is Phase.ROLLING_OUT
+
+
+def loosened_at(pinning: Pinning, repin: Repin | None, timeout: float) -> float | None:
+    """For the status, after this pass's `repin`."""
+    before, now = pinning.status.loosened_at, pinning.cluster.now
+    if repin:
+        return int(now) if repin.loosens else None
+    return before if before is not None and now < before + timeout else None
 
 
 def is_backing_off(status: ServiceStatus, now: float) -> bool:

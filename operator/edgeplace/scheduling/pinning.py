@@ -55,6 +55,18 @@ def make_pin(workload: Templated, chosen: Sequence[int], standbys: Sequence[int]
     return pin(_PREFERENCE - 1, prefers=True) if repeats else first
 
 
+def widened(pin: Pin, nodes: Sequence[int], topology: Topology, prefers: bool) -> Pin:
+    """All of `nodes` stand by, at whatever site. It `prefers` the chosen ones still, or does not."""
+    standbys = tuple(name for name in topology.names(nodes) if name not in pin.nodes)
+    required, preferred = (
+        _on([*topology.indices(pin.nodes), *nodes], topology),
+        pin.preferred if prefers else None,
+    )
+    return pin.model_copy(
+        update={"standbys": standbys, "required": required, "preferred": preferred, "spread": None}
+    )
+
+
 def _on(nodes: Sequence[int], topology: Topology) -> Json:
     return {"key": HOSTNAME, "operator": "In", "values": sorted({topology.nodes[n].hostname for n in nodes})}
 
@@ -111,20 +123,7 @@ def pin_write(
     return _record_write(workload, record, events)
 
 
-def widen_write(
-    workload: Templated,
-    app: str,
-    nodes: Sequence[int],
-    topology: Topology,
-    now: float,
-    events: Sequence[Event],
-) -> Write:
-    """The chosen nodes are still preferred, but all of `nodes` stand by, at whatever site."""
-    assert workload.pin is not None
-    chosen = workload.pin.nodes
-    standbys = tuple(name for name in topology.names(nodes) if name not in chosen)
-    required = _on([*topology.indices(chosen), *nodes], topology)
-    pin = workload.pin.model_copy(update={"standbys": standbys, "required": required, "spread": None})
+def widen_write(workload: Templated, app: str, pin: Pin, now: float, events: Sequence[Event]) -> Write:
     record = PinRecord(app=app, pin=pin, original=workload.users_rules, written_at=now)
     return _record_write(workload, record, events)
 

@@ -14,7 +14,7 @@ from edgeplace.scheduling.mechanisms.interface import Pinning
 from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.mechanisms.template import TemplatePinning
 from edgeplace.scheduling.node_resources import NodeResources
-from edgeplace.scheduling.phase import phase_of
+from edgeplace.scheduling.phase import counts_as_moving
 from edgeplace.snapshot.pods import WorkloadKey
 from edgeplace.snapshot.resources import AppGraph
 from edgeplace.snapshot.workloads import Templated
@@ -44,7 +44,7 @@ class Reservations:
         for app in (app for app in self._snapshot.apps.values() if app.readable_spec):
             for status in app.status.services:
                 pinning = self._unless_settled(app, status)
-                if pinning and phase_of(pinning, app.spec.placement.move_timeout) is Phase.ROLLING_OUT:
+                if pinning and counts_as_moving(pinning, app.spec.placement.move_timeout):
                     moving[pinning.workload.ref] = pinning
         return moving
 
@@ -62,7 +62,7 @@ class Reservations:
             unsettled = status.phase in (Phase.PENDING, Phase.ROLLING_OUT, Phase.FAILED)
         else:
             ours = workload.record is not None and workload.record.app == app.name
-            unsettled = ours and status.last_ready_pin != workload.pin_digest
+            unsettled = (ours and status.last_ready_pin != workload.pin_digest) or bool(status.loosened_at)
         mechanism = PodPinning if status.pin else TemplatePinning
         return (
             mechanism(self._cluster, app.name, workload, self._snapshot.living_pods(ref), status)

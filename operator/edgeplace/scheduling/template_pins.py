@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from edgeplace.snapshot.pins import PinRecord
 from edgeplace.api.reasons import EventReason, PinHazard, ServiceReason
 from edgeplace.api.status import AppGraphStatus, ServiceStatus
 from edgeplace.cluster.view import ClusterView
 from edgeplace.plan.writes import Event
 from edgeplace.scheduling.mechanisms.selection import uses_pods
+from edgeplace.snapshot.pins import PinRecord
 from edgeplace.snapshot.pods import WorkloadKey
 from edgeplace.snapshot.resources import AppGraph
 from edgeplace.snapshot.workloads import Workload

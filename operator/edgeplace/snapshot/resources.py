@@ -1,12 +1,12 @@
 """edgeplace's own resources. A bad spec still gives a record, so that its faults can be reported."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import ClassVar, Generic, TypeVar
 
 from pydantic import ValidationError
 
-from edgeplace.api.appgraph import AppGraphSpec
+from edgeplace.api.appgraph import AppGraphSpec, Service
 from edgeplace.api.base import Problem, Spec
 from edgeplace.api.budget import EnergyBudgetSpec
 from edgeplace.api.graph import graph_problems
@@ -87,16 +87,17 @@ class AppGraph(Resource[AppGraphSpec, AppGraphStatus]):
 
     @cached_property
     def workload_refs(self) -> dict[str, WorkloadKey]:
-        """By service, in the order of the spec."""
-        return {
-            s.name: WorkloadKey(s.workload.kind, self.namespace, s.workload_name) for s in self.spec.services
-        }
+        """By service, in the order of the spec, if that can be read."""
+        return {s.name: WorkloadKey(s.workload.kind, self.namespace, s.workload_name) for s in self._services}
 
     def allows_cloud(self, workload: WorkloadKey) -> bool:
         """No, unless the graph can still be read as saying so."""
-        services = self.readable_spec.services if self.readable_spec else ()
-        named = (s for s in services if (s.workload.kind, s.workload_name) == (workload.kind, workload.name))
-        return {service.allow_cloud for service in named} == {True}
+        ref = workload.kind, workload.name
+        return {s.allow_cloud for s in self._services if (s.workload.kind, s.workload_name) == ref} == {True}
+
+    @property
+    def _services(self) -> Sequence[Service]:
+        return self.readable_spec.services if self.readable_spec else ()
 
     @property
     def enforced(self) -> bool:

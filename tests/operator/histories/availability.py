@@ -35,8 +35,10 @@ def excuse_for(history, name):
         return Excuse.NO_NODE
     if stuck := [pod for pod in waiting if node_of(pod) in nodes.broken]:
         rollout = history.budgets.rollout_of(name)
-        steered = any(_was_steered(cluster.store, pod, open_nodes) for pod in stuck)
-        if not (rollout and not rollout.finished and steered):
+        # A Deployment may keep a pod of an abandoned revision as its surge, and is no shorter for that.
+        by_chance = sum(not _was_steered(cluster.store, pod, open_nodes) for pod in stuck)
+        missing = cluster.workload(name)["spec"]["replicas"] - cluster.serving(name)
+        if not (rollout and not rollout.finished and by_chance < min(missing, len(stuck))):
             return Excuse.NOT_A_MOVE
     return None
 

@@ -97,7 +97,10 @@ class Budgets:
             self._fail(f"it edited {name}, which is not its to edit")
         # A first placement that fails is undone, so that the user's own pods go on serving.
         last = self.rollouts.get(name)
-        if not (last and not last.finished and template == last.before and self._cluster.serving(name)):
+        unpinned = template == self._disturbances.written[name]["spec"]["template"]
+        own_pods = (pod for pod in self._cluster.pods_of(name) if self._cluster.nodes.serves(pod))
+        serves = any(node_affinity(pod["spec"]) == node_affinity(template["spec"]) for pod in own_pods)
+        if not (last and not last.finished and unpinned and serves):
             self.check_admitted_nodes(name, template["spec"])
         terms = (
             node_affinity(before["spec"]["template"]["spec"]).get(REQUIRED, {}).get("nodeSelectorTerms", ())

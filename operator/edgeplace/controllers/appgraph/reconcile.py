@@ -40,7 +40,6 @@ from edgeplace.plan.settings import Settings
 from edgeplace.plan.solving import Solver
 from edgeplace.plan.writes import Write, finalizer_writes, status_writes
 from edgeplace.scheduling.loads import reported_load
-from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.reservations import Reservations
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.resources import AppGraph
@@ -129,9 +128,7 @@ class AppGraphController:
             finalizer = [] if marked else finalizer_writes(graph, wanted=False)
             return (*status_writes(graph, status), *undo.writes, *finalizer), not undo.done
         kept = mesh.kept | {(c.workload.kind, c.workload.key) for c in app.components}
-        kept |= {
-            (pod.kind, pod.key) for c in app.components if isinstance(c.pinning, PodPinning) for pod in c.pods
-        }
+        kept |= {(pod.kind, pod.key) for c in app.components if c.pinning.needs_webhook for pod in c.pods}
         undo, repins = release(marked, app.now, kept), [plan.repin for plan in plans if plan.repin]
         news = [*trial_events(app, choice.cause), *(event for repin in repins for event in repin.events)]
         services = zip(app.components, status.services, strict=True)

@@ -11,18 +11,21 @@ from edgeplace.api.status import AppGraphStatus, ServiceStatus
 from edgeplace.cluster.view import ClusterView
 from edgeplace.controllers.appgraph.rollout.recovery import backoff_after, rollback_event, stuck_pod_deletions
 from edgeplace.controllers.appgraph.rollout.replacement import stuck_pods
-from edgeplace.controllers.appgraph.rollout.widening import rescue_without_a_plan
+from edgeplace.controllers.appgraph.rollout.widening import widening
 from edgeplace.plan.conditions import ConditionState, conditions_of
 from edgeplace.plan.writes import Event, Write, status_writes
 from edgeplace.scheduling import pod_edits
+from edgeplace.scheduling.blame import blamed_nodes
+from edgeplace.scheduling.eligibility import exclusions, widest_nodes
 from edgeplace.scheduling.mechanisms.interface import Pinning, Repin
 from edgeplace.scheduling.mechanisms.pods import PodPinning, pinned_workload
 from edgeplace.scheduling.mechanisms.template import TemplatePinning
 from edgeplace.scheduling.node_resources import NodeResources
-from edgeplace.scheduling.phase import last_ready_pin, phase_of, progress_of
-from edgeplace.snapshot.pods import Pod, WorkloadKey
+from edgeplace.scheduling.phase import last_ready_pin, loosened_at, phase_of, progress_of
+from edgeplace.snapshot.pods import Pod
 from edgeplace.snapshot.resources import AppGraph
 from edgeplace.snapshot.workloads import Workload
+from edgeplace_solvers.arrays import Bools
 
 
 def keep_running(
@@ -64,9 +67,7 @@ def keep_running(
 
 def _pinnings(graph: AppGraph, marked: Collection[object], cluster: ClusterView) -> Iterator[Pinning]:
     """Of the workloads that have a pin, or may have a pod left from one that was given up."""
-    snapshot, spec = cluster.snapshot, graph.readable_spec
-    services = spec.services if spec else ()
-    refs = {s.name: WorkloadKey(s.workload.kind, graph.namespace, s.workload_name) for s in services}
+    snapshot, refs = cluster.snapshot, graph.workload_refs
     names = {ref: name for name, ref in refs.items()}
     for item in (item for item in marked if isinstance(item, Workload)):
         status = graph.status.service(names.get(item.ref, item.name))
@@ -82,24 +83,33 @@ def _looked_after(
     graph: AppGraph, pinning: Pinning, resources: NodeResources
 ) -> tuple[ServiceStatus, Repin | None]:
     """A move that was under way is still timed, and is undone if it fails and leaves the service short."""
-    topology, policy = pinning.cluster.topology, (graph.readable_spec and graph.readable_spec.placement)
-    phase = phase_of(pinning, (policy or PlacementPolicy()).move_timeout)
-    progress = progress_of(pinning) if phase in (Phase.ROLLING_OUT, Phase.FAILED) else None
-    status = pinning.status.model_copy(
-        update={"last_ready_pin": last_ready_pin(pinning), "progress": progress}
-    )
-    serving = topology.names(topology.serving(pinning.pods))
-    if repin := rescue_without_a_plan(graph, pinning, resources):
-        return status, repin
-    if phase is not Phase.FAILED or pinning.held_up_by_others or len(serving) >= pinning.workload.replicas:
-        return status, None
+    timeout = (graph.readable_spec.placement if graph.readable_spec else PlacementPolicy()).move_timeout
+    phase, widest = phase_of(pinning, timeout), _widest(graph, pinning, resources)
+    repin, backoff = None, pinning.status.backoff
+    if pinning.strands(widest):
+        repin = widening(graph, pinning, widest)
+    elif phase is Phase.FAILED and pinning.short_of_pods and not pinning.held_up_by_others:
+        repin, blamed = _way_out(graph, pinning, widest)
+        backoff = backoff_after(pinning.status, pinning.cluster.now, blamed)
+    update = {
+        "last_ready_pin": last_ready_pin(pinning),
+        "progress": progress_of(pinning) if phase in (Phase.ROLLING_OUT, Phase.FAILED) else None,
+        "backoff": backoff,
+        "loosened_at": loosened_at(pinning, repin, timeout),
+    }
+    return pinning.status.model_copy(update=update), repin
 
-    before, event = topology.indices(pinning.previous), rollback_event(graph, pinning)
-    if before and topology.usable[list(before)].all():
-        repin, innocent = pinning.go_back(event), {*serving, *pinning.previous}
-    elif graph.allows_cloud(pinning.workload.ref) or not topology.cloud.any():
-        repin, innocent = pinning.lift(event), set(serving)
-    else:
-        return status, None
-    backoff = backoff_after(status, pinning.cluster.now, pinning.suspects - innocent)
-    return status.model_copy(update={"backoff": backoff}), repin
+
+def _way_out(graph: AppGraph, pinning: Pinning, widest: Bools) -> tuple[Repin, set[str]]:
+    """And the nodes to blame. With no plan, no new nodes can be tried: it goes back, or to the scheduler."""
+    topology, event = pinning.cluster.topology, rollback_event(graph, pinning)
+    if (before := topology.indices(pinning.previous)) and topology.usable[list(before)].all():
+        return pinning.go_back(event), blamed_nodes(pinning, widest, pinning.previous)
+    may_roam = graph.allows_cloud(pinning.workload.ref) or not topology.cloud.any()
+    return pinning.lift(event) if may_roam else pinning.widen(widest, event), blamed_nodes(pinning, widest)
+
+
+def _widest(graph: AppGraph, pinning: Pinning, resources: NodeResources) -> Bools:
+    workload, snapshot, topology = pinning.workload, pinning.cluster.snapshot, pinning.cluster.topology
+    ruled_out = exclusions(workload, pinning.pods, [workload.ref], snapshot, topology, resources)
+    return widest_nodes(ruled_out, graph.allows_cloud(workload.ref), topology)

@@ -32,6 +32,8 @@ class Repin:
     """None for a pin that is kept in the AppGraph's status."""
     events: tuple[Event, ...] = ()
     """To announce with that status."""
+    loosens: bool = False
+    """It starts a rollout that no pin steers, and that is never taken back."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,8 @@ class Pinning(ABC):
     """Neither finished nor being deleted, oldest first."""
     status: ServiceStatus
 
+    needs_webhook: ClassVar[bool]
+    """If so, it marks pods. Otherwise it edits the template, where others may take the edit out."""
     counts_replicas: ClassVar[bool]
     """Whether a pin says how many replicas each node gets."""
     scheduling_patience: ClassVar[float]
@@ -54,11 +58,34 @@ class Pinning(ABC):
         """Whether a pin would hold these two placements for one."""
         return Counter(one) == Counter(other) if self.counts_replicas else set(one) == set(other)
 
+    def is_lost(self, pod: Pod) -> bool:
+        node = self.cluster.snapshot.nodes.get(pod.node)
+        return bool(pod.node) and not (node and node.ready)
+
+    @property
+    def short_of_pods(self) -> bool:
+        return len(self.cluster.topology.serving(self.pods)) < self.workload.replicas
+
     # The pin.
 
     @property
     @abstractmethod
     def pin(self) -> Pin | PodPin | None: ...
+
+    @property
+    def kept_pin(self) -> Pin | PodPin | None:
+        """The pin after a pass that starts no move."""
+        return self.pin
+
+    @property
+    def admission_only(self) -> bool:
+        """Whether its pods only get their nodes when someone else replaces them."""
+        return False
+
+    @property
+    def misplaced(self) -> bool:
+        """Whether a pod that was made without the pin is in the place of one that the pin wants."""
+        return False
 
     @property
     @abstractmethod
@@ -116,8 +143,8 @@ class Pinning(ABC):
 
     @property
     @abstractmethod
-    def suspects(self) -> set[str]:
-        """The nodes that a failed move may be blamed on."""
+    def stalled_on(self) -> set[str]:
+        """The nodes that the pin has sent a pod to, which is not ready."""
 
     @property
     @abstractmethod

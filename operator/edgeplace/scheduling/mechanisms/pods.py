@@ -36,6 +36,7 @@ def can_detach(workload: Workload, pods: Sequence[Pod], snapshot: Snapshot) -> b
 
 
 class PodPinning(Pinning):
+    needs_webhook = True
     counts_replicas = True
     # The webhook only names a node that has room.
     scheduling_patience = 10.0
@@ -102,11 +103,9 @@ class PodPinning(Pinning):
         return any(map(self.is_lost, self.cluster.snapshot.pods_by_workload.get(self.workload.ref, ())))
 
     @property
-    def suspects(self) -> set[str]:
+    def stalled_on(self) -> set[str]:
         late = (pod for pod in self.pods if not pod.ready and pod not in self.leaving)
-        webhook = self.cluster.snapshot.webhook
-        tried = self.wanted if webhook and not webhook.failure else ()
-        return {*tried, *(pod.record.node for pod in late if pod.record and pod.record.node)}
+        return {pod.record.node for pod in late if pod.record and pod.record.node}
 
     @property
     def overruled(self) -> bool:
@@ -151,8 +150,9 @@ class PodPinning(Pinning):
     def lift(self, event: Event) -> Repin:
         return Repin(None, events=(event,))
 
-    def with_missed_pods(self) -> PodPin | None:
-        """The pin, naming any that have joined its move."""
+    @property
+    def kept_pin(self) -> PodPin | None:
+        """It names any pods that the webhook missed, and that have so joined its move."""
         if self.pin is None:
             return None
         named = dict.fromkeys((*self.pin.leaving, *(pod.identity for pod in self.leaving)))
@@ -188,7 +188,6 @@ class PodPinning(Pinning):
 
     @cached_property
     def misplaced(self) -> bool:
-        """Whether a pod that the webhook never saw is in the place of one that the pin wants."""
         if self.pin is None or self.pin.widened or self.pin.leaving or self.admission_only:
             return False
         surplus = Counter(pod.node for pod in self.pods if pod.node) - Counter(self.wanted)
@@ -199,10 +198,6 @@ class PodPinning(Pinning):
         """A Rollout whose only pod cannot be moved without downtime gets its node with its next release."""
         workload = self.workload
         return workload.kind == "Rollout" and workload.replicas < 2 and self.stops_first
-
-    def is_lost(self, pod: Pod) -> bool:
-        node = self.cluster.snapshot.nodes.get(pod.node)
-        return bool(pod.node) and not (node and node.ready)
 
     def _pin_to(self, destination: Destination, previous: tuple[str, ...]) -> PodPin:
         names, workload = self.cluster.topology.names, self.workload

@@ -7,13 +7,14 @@ import numpy as np
 
 from edgeplace.plan.writes import Event
 from edgeplace.scheduling.mechanisms.interface import Destination, Pinning, Repin
-from edgeplace.scheduling.pinning import make_pin, pin_write, unpin_write, widen_write
+from edgeplace.scheduling.pinning import make_pin, pin_write, unpin_write, widen_write, widened
 from edgeplace.snapshot.pins import Pin
 from edgeplace.snapshot.pods import Pod
 from edgeplace_solvers.arrays import Bools
 
 
 class TemplatePinning(Pinning):
+    needs_webhook = False
     counts_replicas = False
     # A rollout's new pod may have to wait for the room that an old one is leaving.
     scheduling_patience = 60.0
@@ -75,8 +76,8 @@ class TemplatePinning(Pinning):
         return workload.unseen or workload.paused or (workload.stops_first and terminating)
 
     @property
-    def suspects(self) -> set[str]:
-        return {*self.wanted, *(pod.node for pod in self._moved if pod.node and not pod.ready)}
+    def stalled_on(self) -> set[str]:
+        return {pod.node for pod in self._moved if pod.node and not pod.ready}
 
     @property
     def overruled(self) -> bool:
@@ -91,7 +92,7 @@ class TemplatePinning(Pinning):
         topology = self.cluster.topology
         permitted = topology.indices(pin.permitted)
         down = not (topology.usable[list(permitted)].any() or topology.serving(self.pods))
-        if not (down or any(pod.unschedulable for pod in self.pods)):
+        if not (down or any(pod.unschedulable for pod in self._moved)):
             return False
         # Unless the scheduler could do more without the pin, an edit would only restart the pods.
         outside = set(np.flatnonzero(widest)) - set(permitted)
@@ -127,12 +128,12 @@ class TemplatePinning(Pinning):
 
     def widen(self, nodes: Bools, event: Event) -> Repin:
         cluster, admitted = self.cluster, np.flatnonzero(nodes).tolist()
-        return Repin(
-            self.pin, widen_write(self.workload, self.app, admitted, cluster.topology, cluster.now, [event])
-        )
+        assert self.pin is not None
+        pin = widened(self.pin, admitted, cluster.topology, prefers=not self.stalled_on)
+        return Repin(pin, widen_write(self.workload, self.app, pin, cluster.now, [event]), loosens=True)
 
     def lift(self, event: Event) -> Repin:
-        return Repin(None, unpin_write(self.workload, [event]))
+        return Repin(None, unpin_write(self.workload, [event]), loosens=True)
 
     @cached_property
     def _moved(self) -> list[Pod]:

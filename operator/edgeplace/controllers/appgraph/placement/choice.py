@@ -124,13 +124,17 @@ def _stranded(component: Component, nodes: tuple[int, ...], misfit: bool) -> boo
     if not nodes or not component.allowed[list(nodes)].all():
         return True
     # A service that runs where the model says it does not fit can wait. One that is not running there cannot.
+    # But once moves keep failing, a lack of room is the scheduler's to solve.
+    if component.backing_off and component.status.backoff and component.status.backoff.failures > 1:
+        return misfit and nodes != component.effective_nodes
     return misfit and (component.unschedulable or nodes != component.effective_nodes)
 
 
 def _must_leave(component: Component) -> bool:
-    """A move that waits for its turn may lose its target. That is no trouble for the pods where they are."""
-    if component.status.pending and component.effective_nodes and not _is_on_a_barred_node(component):
-        return len(component.ready_on) < component.workload.replicas
+    """A target that no pin holds it to yet may be lost. That is no trouble for the pods where they are."""
+    elsewhere = component.status.pending or component.pinning.pin is None
+    if elsewhere and component.effective_nodes and not _is_on_a_barred_node(component):
+        return component.pinning.short_of_pods
     return bool(component.pods or component.pinning.pin)
 
 

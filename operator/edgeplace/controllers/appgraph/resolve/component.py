@@ -15,7 +15,6 @@ from edgeplace.cluster.topology import Topology
 from edgeplace.cluster.view import ClusterView
 from edgeplace.scheduling.eligibility import Exclusions, allowed_by
 from edgeplace.scheduling.mechanisms.interface import Pinning
-from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.phase import is_backing_off
 from edgeplace.snapshot.pods import Pod
 from edgeplace.snapshot.readings import Readings
@@ -138,14 +137,10 @@ class Component:
         """Its pods are where they are going to be."""
         return len(self.scheduled_on) == self.workload.replicas and not self.pinning.rolling
 
-    @property
-    def placed_at_admission(self) -> bool:
-        return isinstance(self.pinning, PodPinning) and self.pinning.admission_only
-
     @cached_property
     def effective_nodes(self) -> tuple[int, ...] | None:
         """Where its replicas are, or will be with no further move."""
-        if self.pinning.pin and (self.placed_at_admission or not (self.rolled_out and self.scheduled_on)):
+        if self.pinning.pin and (self.pinning.admission_only or not (self.rolled_out and self.scheduled_on)):
             return self.spread_over(self.pinning.wanted)
         return self.spread_over([pod.node for pod in self.pods if pod.node])
 
@@ -166,7 +161,7 @@ class Component:
     @cached_property
     def misplaced(self) -> bool:
         """Whether pods that were made while the webhook was away are to be put right."""
-        if not (isinstance(self.pinning, PodPinning) and self.rolled_out and self.pinning.misplaced):
+        if not (self.rolled_out and self.pinning.misplaced):
             return False
         wanted = self.spread_over(self.pinning.wanted)
         return wanted is not None and bool(self.allowed[list(wanted)].all()) and not self.backing_off

@@ -11,6 +11,7 @@ from edgeplace.cluster.view import ClusterView
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.plan.reverts import RevertTracker
 from edgeplace.scheduling import architectures
+from edgeplace.scheduling.blame import proven_nodes
 from edgeplace.scheduling.eligibility import Exclusions, allowed_by, exclusions, near, widest_nodes
 from edgeplace.scheduling.mechanisms.interface import Pinning
 from edgeplace.scheduling.mechanisms.pods import PodPinning
@@ -51,7 +52,7 @@ def resolve(
         if (foreign := _foreign_nodes(spec, workload, pods, known, ruled_out, topology)).any():
             ruled_out["another CPU architecture"] = foreign
         if status.backoff and status.backoff.nodes and is_backing_off(status, cluster.now):
-            failed = topology.indices(set(status.backoff.nodes) - {pod.node for pod in pods if pod.ready})
+            failed = topology.indices(set(status.backoff.nodes) - proven_nodes(pinning))
             ruled_out["a move there failed"] = np.isin(np.arange(len(topology.nodes)), failed)
         if policy.enforcement == "Standby":
             in_use = {*status.nodes, *(pod.node for pod in pods), *pinning.wanted}
@@ -87,7 +88,7 @@ def _hold(spec: Service, pinning: Pinning, own: Sequence[Workload], reverts: Rev
     if _is_starting_unpinned(pinning):
         message = "left to the scheduler until its pods are ready, since its last move failed"
         return Note(ServiceReason.LEFT_TO_SCHEDULER, message)
-    unpinned = isinstance(pinning, TemplatePinning) and pinning.pin is None
+    unpinned = not pinning.needs_webhook and pinning.pin is None
     if unpinned and (contest := reverts.contested(workload.kind, workload, workload.template_digest)):
         return Note(ServiceReason.CONFLICT, contest)
     if topology.misdescribed[list(topology.indices(pod.node for pod in pods))].any():

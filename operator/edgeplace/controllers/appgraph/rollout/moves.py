@@ -24,8 +24,6 @@ from edgeplace.plan.reverts import RevertTracker
 from edgeplace.plan.settings import Settings
 from edgeplace.plan.writes import Event
 from edgeplace.scheduling.mechanisms.interface import Destination
-from edgeplace.scheduling.mechanisms.pods import PodPinning
-from edgeplace.scheduling.mechanisms.template import TemplatePinning
 from edgeplace.scheduling.reservations import Reservations
 
 _NO_ROOM_TO_SWAP = Note(
@@ -69,6 +67,8 @@ class Rollout:
             plan = recover(self.app, component, plan)
         if plan.repin and plan.pin is None:
             self.reverts.forget(component.workload.kind, component.workload)
+        if plan.repin and plan.repin.write:
+            self.reservations.moving[component.workload.ref] = component.pinning
         return plan
 
     def _unblocked(self, component: Component, plan: ServicePlan) -> ServicePlan:
@@ -170,7 +170,7 @@ class Rollout:
     def _start(self, step: Step, cause: str, plan: ServicePlan, to: Destination) -> ServicePlan:
         app, i = self.app, step.service
         component, workload, names = app.components[i], app.components[i].workload, app.topology.names
-        if isinstance(component.pinning, TemplatePinning) and workload.pin is None:
+        if not component.pinning.needs_webhook and workload.pin is None:
             self.reverts.note(workload.kind, workload, workload.template_digest)
         overruled = component.rolled_out and component.pinning.overruled and i not in self.choice.urgent
         if overruled or (component.phase is Phase.ROLLING_OUT and component.unschedulable):
@@ -197,7 +197,7 @@ def is_under_way(component: Component, plan: ServicePlan) -> bool:
 def _webhook_objection(app: App, component: Component, harmless: bool) -> Note | None:
     """With no webhook, a replacement would go wherever the scheduler chose. That beats only a lost node."""
     pinning, webhook, namespace = component.pinning, app.cluster.snapshot.webhook, app.graph.namespace
-    if not isinstance(pinning, PodPinning) or any(map(pinning.is_lost, pinning.pods)):
+    if not pinning.needs_webhook or any(map(pinning.is_lost, pinning.pods)):
         return None
     if webhook is None or namespace in webhook.excluded:
         fault = "is not installed" if webhook is None else f"never sees namespace {namespace}"

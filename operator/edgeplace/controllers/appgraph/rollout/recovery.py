@@ -10,8 +10,8 @@ from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.controllers.appgraph.rollout.service_plan import LONGEST_BACKOFF, ServicePlan
 from edgeplace.controllers.appgraph.rollout.widening import widen
 from edgeplace.plan.writes import Event, Write
+from edgeplace.scheduling.blame import blamed_nodes
 from edgeplace.scheduling.mechanisms.interface import Pinning
-from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.phase import is_backing_off
 from edgeplace.scheduling.pod_edits import delete
 from edgeplace.snapshot.resources import AppGraph
@@ -28,28 +28,27 @@ def recover(app: App, component: Component, plan: ServicePlan) -> ServicePlan:
     if pinning.held_up_by_others:
         return plan
     way_back = _way_back(component)
-    innocent = {*app.topology.names(component.ready_on), *(pinning.previous if way_back else ())}
-    unreached = pinning.suspects - innocent
-    failed = replace(plan, backoff=next_backoff(component, unreached), pending=False, note=_FAILED)
+    can_stay = way_back and component.allowed[list(way_back)].all() and _has_room(app, component, way_back)
+    blamed = blamed_nodes(pinning, component.allowed, pinning.previous if can_stay else ())
+    failed = replace(plan, backoff=next_backoff(component, blamed), pending=False, note=_FAILED)
     event = rollback_event(app.graph, pinning)
 
     # Go back to the nodes that it had. If it must leave those again, that only helps to try a new node.
     barred = set(component.status.backoff.nodes if component.status.backoff and component.backing_off else ())
-    can_stay = way_back and component.allowed[list(way_back)].all() and _has_room(app, component, way_back)
-    if can_stay or (unreached - barred and app.topology.indices(pinning.previous) and pinning.old_pods_serve):
+    if can_stay or (blamed - barred and app.topology.indices(pinning.previous) and pinning.old_pods_serve):
         return replace(failed, nodes=way_back or component.ready_on).repinned(pinning.go_back(event), _FAILED)
 
     # Lift the pin. After a failed rescue other nodes get one try: if they fail too, nodes are not the cause.
-    tried_enough = not pinning.previous or bool(barred and unreached - barred)
+    tried_enough = not pinning.previous or bool(barred and blamed - barred)
     if (tried_enough and component.may_roam) or (not pinning.previous and _serves_unpinned(component)):
         return replace(failed, nodes=component.ready_on).repinned(pinning.lift(event), _FAILED)
     if not pinning.previous and pinning.old_pods_serve:
         return widen(app.graph, component, failed)
 
     # Bar the nodes, so that the next pass places it on others. If none is to blame, room may be.
-    if unreached - barred:
+    if blamed - barred:
         return failed
-    if isinstance(pinning, PodPinning) and any(not pod.ready and pod.record for pod in pinning.pods):
+    if pinning.needs_webhook and any(not pod.ready and pod.record for pod in pinning.pods):
         return widen(app.graph, component, failed)  # An older pod runs on the node where this one does not.
     return widen(app.graph, component, plan) if pinning.strands(component.widest) else plan
 

@@ -7,7 +7,6 @@ from edgeplace.api.reasons import ServiceReason
 from edgeplace.api.status import Backoff, Move, PodPin
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.scheduling.mechanisms.interface import Repin
-from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.scheduling.phase import BLOCKING
 from edgeplace.snapshot.pins import Pin
 
@@ -38,7 +37,7 @@ class ServicePlan:
         )
         return cls(
             nodes=(component.desired_nodes or ()) if target is None else target,
-            pin=pinning.with_missed_pods() if isinstance(pinning, PodPinning) else pinning.pin,
+            pin=pinning.kept_pin,
             backoff=status.backoff if remembered else None,
             pending=status.pending and target is None,
             cause=status.cause,

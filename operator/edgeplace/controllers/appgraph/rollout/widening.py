@@ -6,9 +6,7 @@ from edgeplace.api.reasons import EventReason, ServiceReason
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
 from edgeplace.controllers.appgraph.rollout.service_plan import ServicePlan
 from edgeplace.plan.writes import Event
-from edgeplace.scheduling.eligibility import exclusions, widest_nodes
 from edgeplace.scheduling.mechanisms.interface import Pinning, Repin
-from edgeplace.scheduling.node_resources import NodeResources
 from edgeplace.snapshot.resources import AppGraph
 from edgeplace_solvers.arrays import Bools
 
@@ -28,21 +26,11 @@ def lift(graph: AppGraph, component: Component, plan: ServicePlan) -> ServicePla
 
 def widen(graph: AppGraph, component: Component, plan: ServicePlan) -> ServicePlan:
     return replace(plan, pending=False).repinned(
-        _widening(graph, component.pinning, component.widest), _WIDENED
+        widening(graph, component.pinning, component.widest), _WIDENED
     )
 
 
-def rescue_without_a_plan(graph: AppGraph, pinning: Pinning, resources: NodeResources) -> Repin | None:
-    """For an app that cannot be planned: its pins stay, but none may keep a service down."""
-    cluster, workload = pinning.cluster, pinning.workload
-    ruled_out = exclusions(
-        workload, pinning.pods, [workload.ref], cluster.snapshot, cluster.topology, resources
-    )
-    nodes = widest_nodes(ruled_out, graph.allows_cloud(workload.ref), cluster.topology)
-    return _widening(graph, pinning, nodes) if pinning.strands(nodes) else None
-
-
-def _widening(graph: AppGraph, pinning: Pinning, nodes: Bools) -> Repin:
+def widening(graph: AppGraph, pinning: Pinning, nodes: Bools) -> Repin:
     message = (
         f"{pinning.workload.name}: its pin now admits {nodes.sum()} nodes, since it kept a pod from running"
     )

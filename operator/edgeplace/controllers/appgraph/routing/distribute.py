@@ -9,7 +9,6 @@ from edgeplace.cluster.localities import Locality
 from edgeplace.cluster.topology import Topology
 from edgeplace.controllers.appgraph.resolve.component import Component
 from edgeplace.controllers.appgraph.routing.weights import Table
-from edgeplace.scheduling.mechanisms.pods import PodPinning
 from edgeplace.snapshot.base import Json
 
 _MOST_LONG_SHOTS = 30
@@ -75,7 +74,7 @@ def distribute(
 
 def unsteered_landings(component: Component) -> list[str]:
     """The other sites where the scheduler may put a pod while the webhook is away, the largest first."""
-    if not isinstance(component.pinning, PodPinning):
+    if not component.pinning.needs_webhook:
         return []
     topology = component.topology
     # With no webhook, nothing enforces allowCloud.

@@ -20,7 +20,7 @@ from edgeplace.controllers.appgraph.status.conditions import condition_states
 from edgeplace.controllers.appgraph.status.decision import Decision, reported_latency
 from edgeplace.plan.conditions import conditions_of
 from edgeplace.plan.reverts import RevertTracker
-from edgeplace.scheduling.phase import last_ready_pin, phase_of, progress_of
+from edgeplace.scheduling.phase import last_ready_pin, loosened_at, phase_of, progress_of
 from edgeplace_solvers.placement.cost import cost_of, rates
 from edgeplace_solvers.placement.traffic import Traffic
 
@@ -79,7 +79,7 @@ def app_status(
 
 def _service(app: App, i: int, choice: Choice, plan: ServicePlan, rate: float) -> ServiceStatus:
     component, topology, (cycles, cycles_from) = app.components[i], app.topology, app.demand.cycles[i]
-    pinning, before = component.pinning, component.status
+    pinning, before, timeout = component.pinning, component.status, app.graph.spec.placement.move_timeout
     speed = float(topology.frequency[list(plan.nodes)].mean()) if plan.nodes else math.inf
     # With no plan, a service that was never placed must not look as if it had been.
     decided = choice.target is not None or bool(before.nodes)
@@ -103,8 +103,9 @@ def _service(app: App, i: int, choice: Choice, plan: ServicePlan, rate: float) -
         pin=plan.pod_pin if app.graph.enforced else None,
         progress=progress_of(pinning) if unfinished else None,
         backoff=plan.backoff,
+        loosened_at=loosened_at(pinning, plan.repin, timeout),
     )
-    phase = phase_of(replace(pinning, status=status), app.graph.spec.placement.move_timeout)
+    phase = phase_of(replace(pinning, status=status), timeout)
     return status.model_copy(update={"phase": phase.value})
 
 
@@ -114,7 +115,7 @@ def _note(i: int, component: Component, plan: ServicePlan, choice: Choice) -> No
         return note
     pin = plan.pin
     strays = {pod.node for pod in component.pods} - set(pin.nodes) if pin and component.rolled_out else ()
-    if strays and component.placed_at_admission:
+    if strays and component.pinning.admission_only:
         return Note(ServiceReason.PLACED_AT_ADMISSION, "its pod goes there when it is next replaced")
     if strays and not plan.repin:
         return Note(ServiceReason.ON_STANDBY, f"the scheduler used the standby {', '.join(sorted(strays))}")
