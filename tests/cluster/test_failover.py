@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import pytest
 
 from edgeplace.api.quantities import DURATION
+from edgeplace.simulate.store import merged
 from edgeplace.snapshot.nodes import ZONE
 from edgeplace_lab.sandbox.load import Load, LoadReport
 from edgeplace_lab.sandbox.readback import is_serving, locality_weights
@@ -99,15 +100,6 @@ def planned_rules(home, trials):
         assert locality_weights(rules[name])[home] == {home: 99, "standby": 1}
     assert rules.keys() == {trial.name for trial in trials}
     return rules
-
-
-def merged(target, patch):
-    """A JSON merge patch."""
-    if not isinstance(patch, dict):
-        return patch
-    target = target if isinstance(target, dict) else {}
-    changed = target | {key: merged(target.get(key), value) for key, value in patch.items()}
-    return {key: value for key, value in changed.items() if value is not None}
 
 
 def nodes(*sites):

@@ -123,7 +123,12 @@ class Traffic:
         for query, table in zip(queries, tables, strict=True):
             for labels, value in self._results[query]:
                 table[_without(labels, "job")] = value / 1000 if query.endswith("Milliseconds") else value
-        return lambda labels: [table.get(_without(labels, "job")) for table in tables]
+
+        def look_up(labels: Labels) -> list[float | None]:
+            identity = _without(labels, "job")
+            return [table.get(identity) for table in tables]
+
+        return look_up
 
 
 def past_rates(
@@ -148,7 +153,10 @@ def past_rates(
 
 
 def _without(labels: Labels, *names: str) -> _Identity:
-    return frozenset(item for item in labels.items() if item[0] not in names)
+    rest = labels.copy()
+    for name in names:
+        rest.pop(name, None)
+    return frozenset(rest.items())
 
 
 def _frozen(lists: Mapping[Key, list[T]]) -> dict[Key, tuple[T, ...]]:

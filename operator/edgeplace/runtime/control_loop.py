@@ -1,12 +1,10 @@
-"""The one thread that decides and writes. Apps share nodes and budgets, so they take turns."""
+"""The one thread that decides. Apps share nodes and budgets, so they take turns."""
 
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
 
-from edgeplace.api.reasons import EventReason
 from edgeplace.cluster.topology import Topology
 from edgeplace.controllers.appgraph.requeue import TURN
 from edgeplace.controllers.loop import Plan, Usages, decide
@@ -14,17 +12,17 @@ from edgeplace.observe.cache import Change
 from edgeplace.plan.packing import Packer, pack_now
 from edgeplace.plan.settings import Settings
 from edgeplace.plan.solving import Priority
-from edgeplace.plan.writes import Write
 from edgeplace.report.events import EventPoster
 from edgeplace.report.metrics import Telemetry
 from edgeplace.runtime.background import Answered, BackgroundSolver
+from edgeplace.runtime.dispatch import Dispatcher, Refusal
 from edgeplace.runtime.packer import Packed
 from edgeplace.runtime.relevance import affected_by, affected_by_readings
-from edgeplace.runtime.retries import REFUSAL, Backoff, Retries, backoff_for
+from edgeplace.runtime.retries import Backoff, Retries
 from edgeplace.runtime.surges import Surges
 from edgeplace.runtime.wakeups import Wakeup, Wakeups, WebhookNews
 from edgeplace.runtime.workqueue import WorkQueue
-from edgeplace.runtime.writer import Outcome, Writer
+from edgeplace.runtime.writer import Writer
 from edgeplace.scheduling.template_pins import undone_pin
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
@@ -33,26 +31,11 @@ from edgeplace.snapshot.workloads import Workload
 
 log = logging.getLogger(__name__)
 
-_MOVES = (
-    EventReason.PINNED,
-    EventReason.MOVED,
-    EventReason.ROLLED_BACK,
-    EventReason.UNPINNED,
-    EventReason.WIDENED,
-)
 _IMPROVEMENTS_GATHER = 0.05
 """Seconds for each app. In a large cluster a pass costs as much as a solve, so improvements share one."""
 _CHANGES_GATHER = 0.0005
 """Seconds for each node. Every pass first surveys the cluster, so a large one has fewer and fuller passes."""
 _FAULT = Backoff(15.0, 300.0)
-
-
-@dataclass(frozen=True)
-class Refusal:
-    subject: str
-    status: int
-    message: str = field(compare=False)
-    """It may hold a port or a request's id, which does not make it another refusal."""
 
 
 class ControlLoop:
@@ -66,16 +49,16 @@ class ControlLoop:
         events: EventPoster,
         telemetry: Telemetry,
         packer: Packer = pack_now,
+        concurrency: int = 1,
     ) -> None:
-        """`observe` gives None while this replica must not act."""
+        """`observe` gives None while this replica must not act. `concurrency` is that of the writes."""
         self._wakeups, self._observe, self._settings, self._solver = wakeups, observe, settings, solver
-        self._writer, self._events, self._telemetry = writer, events, telemetry
-        self._packer = packer
-        self._queue, self._retries = WorkQueue(), Retries()
+        self._events, self._telemetry, self._packer = events, telemetry, packer
+        self._dispatcher = Dispatcher(writer, concurrency, events, telemetry, solver.note_move)
+        self._queue = WorkQueue()
         self._usages: Usages = {}
         self._faulty_passes = 0
         self._refusals: dict[Key, Refusal] = {}
-        self._outage_reported = False
         self._readings: Readings | None = None
         self._topology: Topology | None = None
         self._surges = Surges()
@@ -105,7 +88,7 @@ class ControlLoop:
     def _schedule(self, wakeups: Sequence[Wakeup], snapshot: Snapshot) -> None:
         changes = [wakeup for wakeup in wakeups if isinstance(wakeup, Change)]
         if self._readings is None or None in wakeups:
-            self._retries = Retries()
+            self._dispatcher.retries = Retries()
             self._queue.soon(snapshot.apps)
             self._queue.enqueue_cluster()
         elif snapshot.readings != self._readings:
@@ -116,7 +99,7 @@ class ControlLoop:
             self._queue.urgent(affected.urgently)
             self._queue.first(affected.directly)
             self._queue.soon(affected.perhaps)
-            self._retries.forget(affected.edited)
+            self._dispatcher.retries.forget(affected.edited)
             self._warn_of_undone_pins(changes)
             if any(change.kind != "Pod" for change in changes):
                 self._queue.enqueue_cluster()
@@ -164,7 +147,7 @@ class ControlLoop:
             faults.append(subject)
 
         if pressing:
-            self._retries.forget(apps)
+            self._dispatcher.retries.forget(apps)
             self._queue.enqueue_cluster()
         solver, packer, plan = self._solver.for_a_pass(), None if pressing else self._packer, None
         refusals = {key: refusal.message for key, refusal in self._refusals.items()}
@@ -186,58 +169,35 @@ class ControlLoop:
             self._carry_out(plan, pressing)
 
     def _carry_out(self, plan: Plan, pressing: bool) -> None:
-        """It stops for a rescue, but only after one sequence, so that rescues cannot stop all else."""
-        for turn, app in enumerate(plan.apps):
-            if turn and self._wakeups.urgent and not pressing:
-                self._queue.first(rest.graph.key for rest in plan.apps[turn:])
-                self._queue.enqueue_cluster()
-                return
-            key = app.graph.key
-            retry, refusal = self._make(key, app.writes)
+        """It stops for a rescue, and what is left unwritten is decided again."""
+        sequences = [(app.graph.key, app.writes) for app in plan.apps]
+        results = self._dispatcher.make(sequences, lambda: self._wakeups.urgent and not pressing)
+        unwritten = []
+        for app, result in zip(plan.apps, results, strict=True):
+            self._beat()
+            if result is None:
+                unwritten.append(app.graph.key)
+                continue
+            key, (retry, refusal) = app.graph.key, result
             if refusal != self._refusals.get(key) and (refusal or retry is None):
                 self._refusals.pop(key, None)
                 self._refusals.update({key: refusal} if refusal else {})
                 retry = 0.0  # The status has to say so.
             self._queue.decided(key, app.recheck if retry is None else min(retry, app.recheck))
+        if unwritten:
+            self._queue.first(unwritten)
+            self._queue.enqueue_cluster()
+        else:
+            self._carry_out_the_rest(plan)
+
+    def _carry_out_the_rest(self, plan: Plan) -> None:
         for event in plan.batch.events:
             self._events.post(event, once=True)
         if plan.recheck is not None:
             self._queue.enqueue_cluster(plan.recheck)
-        for turn, sequence in enumerate((*((write,) for write in plan.batch.writes), *plan.others)):
-            if turn and self._wakeups.urgent:
-                self._queue.enqueue_cluster()
-                return
-            if (retry := self._make((sequence[0].kind, sequence[0].key), sequence)[0]) is not None:
+        rest = (*((write,) for write in plan.batch.writes), *plan.others)
+        sequences = [((writes[0].kind, writes[0].key), writes) for writes in rest]
+        for result in self._dispatcher.make(sequences, lambda: self._wakeups.urgent):
+            self._beat()
+            if (retry := result.retry if result else 0.0) is not None:
                 self._queue.enqueue_cluster(retry)
-
-    def _make(self, subject: Hashable, writes: Sequence[Write]) -> tuple[float | None, Refusal | None]:
-        """When to try again, if any write is left unmade, and what the API server said if it refused one."""
-        outcomes, refusal = self._writer.make(self._retries.due(subject, writes)), None
-        for outcome in outcomes:
-            self._report(outcome)
-            if (error := outcome.error) and backoff_for(error) is REFUSAL:
-                target = f"{outcome.write.kind} {outcome.write.key.name}"
-                refusal = Refusal(target, error.status, f"{target}: {error}")
-        self._beat()
-        return self._retries.note(subject, writes, outcomes), refusal
-
-    def _report(self, outcome: Outcome) -> None:
-        write, error = outcome.write, outcome.error
-        result = "ok" if error is None else "conflict" if error.outdated else "error"
-        self._telemetry.writes.labels(write.kind, write.action, result).inc()
-        fields = {"object": f"{write.kind} {write.key}", "action": write.action}
-        if error is not None:
-            # An outage fails every write every few seconds, and is news once.
-            quiet = error.outdated or (error.transient and self._outage_reported)
-            self._outage_reported |= error.transient and not quiet
-            log.log(logging.DEBUG if quiet else logging.WARNING, f"a write failed: {error}", extra=fields)
-            return
-        if self._outage_reported:
-            self._outage_reported = False
-            log.info("writes succeed again")
-        log.debug("written", extra=fields)
-        for event in write.events:
-            self._events.post(event)
-            if event.reason in _MOVES:
-                self._solver.note_move()
-                self._telemetry.moves.labels(*event.subject.key, event.reason).inc()

@@ -39,6 +39,8 @@ log = logging.getLogger(__name__)
 
 _THREAD_SLICE = 0.001
 """Seconds. A review waits this long for each busy thread at each system call. The default is 5 ms."""
+_WRITERS = 4
+"""Apps whose writes are in flight at once. A write mostly waits, for the API server or for a long link."""
 _NO_PROMETHEUS = Readings()
 
 
@@ -92,6 +94,7 @@ class Operator:
             self._events,
             self._telemetry,
             self._packer.ask,
+            _WRITERS,
         )
 
     def run(self) -> None:

@@ -16,6 +16,7 @@ from edgeplace.snapshot.nodes import Node
 from edgeplace.snapshot.pods import REVISION_LABELS, ROLLOUT_HASH, Pod, WorkloadKey
 from edgeplace.snapshot.readings import Readings
 from edgeplace.snapshot.resources import AppGraph, EdgeSite, EnergyBudget
+from edgeplace.snapshot.selectors import has_labels
 from edgeplace.snapshot.services import Service
 from edgeplace.snapshot.volumes import Claim, Volume
 from edgeplace.snapshot.webhook import Webhook
@@ -157,6 +158,21 @@ class Snapshot:
         """Neither finished nor being deleted, oldest first."""
         alive = (pod for pod in self.pods_by_workload.get(workload, ()) if pod.deleted is None)
         return tuple(sorted(alive, key=lambda pod: (pod.created, pod.name)))
+
+    def services_selecting(self, namespace: str, labels: Mapping[str, str]) -> list[Service]:
+        candidates = (
+            s for label in labels.items() for s in self._services_by_label.get((namespace, label), ())
+        )
+        return [service for service in candidates if has_labels(labels, service.selector)]
+
+    @cached_property
+    def _services_by_label(self) -> Mapping[tuple[str, tuple[str, str]], list[Service]]:
+        """Each under its namespace, and one of the labels that it selects on."""
+        found = defaultdict(list)
+        for service in self.services.values():
+            if service.selector:
+                found[service.namespace, min(service.selector.items())].append(service)
+        return dict(found)
 
     def _selector_of(self, pod: Pod) -> WorkloadKey | None:
         workloads = (w for w in self.workloads.values() if w.namespace == pod.namespace)

@@ -1,7 +1,10 @@
 """What Prometheus had to say. A figure that is missing or absurd is None or absent here, never zero."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain
 from typing import Literal
 
 from edgeplace.snapshot.base import Key
@@ -109,6 +112,13 @@ class Readings:
     """By site."""
     demand: Mapping[Key, History] = field(default_factory=dict)
     """By Service: requests per second over the last days. Only read where there is a battery."""
+
+    @cached_property
+    def calls_by_caller(self) -> Mapping[Key, list[Calls]]:
+        found = defaultdict(list)
+        for call in chain.from_iterable(self.calls.values()):
+            found[call.caller].append(call)
+        return dict(found)
 
     def request_rate(self, key: Key) -> float:
         """The present value of `demand[key]`. An ingress and a proxy may both count the same requests."""

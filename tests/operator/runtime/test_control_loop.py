@@ -68,7 +68,7 @@ def test_an_outage_is_logged_when_it_begins_and_when_it_ends(caplog):
 
     solver = BackgroundSolver(lambda request, _: solve_now(request), 10.0, wakeups.put, telemetry)
     wakeups.put(None)
-    with caplog.at_level("INFO", "edgeplace.runtime.control_loop"):
+    with caplog.at_level("INFO", "edgeplace.runtime.dispatch"):
         ControlLoop(
             wakeups, world.snapshot, world.settings, solver, Writer(), EventPoster(None), telemetry
         ).run(stop)

@@ -110,7 +110,7 @@ def _from_response_times(component: Component, served: list[Served]) -> float | 
     if not served:
         return None
     readings, topology, key = component.readings, component.topology, component.workload.key
-    own_calls = (call for calls in readings.calls.values() for call in calls if call.caller == key)
+    own_calls = readings.calls_by_caller.get(key, ())
     waiting = sum(c.rate * (c.seconds or 0) for c in own_calls) / sum(sample.rate for sample in served)
     waits_unseen = any(stream.caller == key for streams in readings.streams.values() for stream in streams)
     pods_on, estimates = Counter(component.scheduled_on), []

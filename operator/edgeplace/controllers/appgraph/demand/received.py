@@ -8,7 +8,6 @@ from edgeplace.cluster.proxies import waypoint_of
 from edgeplace.controllers.appgraph.resolve.component import Component
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Calls, Stream
-from edgeplace.snapshot.selectors import has_labels
 
 LEAST_RATE = 0.05
 """Below this there are too few requests to learn from."""
@@ -64,19 +63,12 @@ def weighted_mean(pairs: Iterable[tuple[float, float | None]]) -> float | None:
 
 
 def _through_services(component: Component, by_service: Mapping[Key, tuple[Calls, ...]]) -> list[Calls]:
-    workload, services = component.workload, component.cluster.snapshot.services
-    names = {workload.name, component.spec.routed_service}
-
-    def fronts(key: Key) -> bool:
-        service = services.get(key)
-        return bool(service and service.selector and has_labels(workload.pod_labels, service.selector))
-
-    return [
-        call
-        for key, calls in by_service.items()
-        if key.namespace == workload.namespace and (key.name in names or fronts(key))
-        for call in calls
-    ]
+    workload, snapshot = component.workload, component.cluster.snapshot
+    names = {workload.name, component.spec.routed_service or workload.name}
+    names |= {
+        service.name for service in snapshot.services_selecting(workload.namespace, workload.pod_labels)
+    }
+    return [call for name in sorted(names) for call in by_service.get(Key(workload.namespace, name), ())]
 
 
 def _waypoints(component: Component) -> set[Key]:
