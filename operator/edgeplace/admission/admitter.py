@@ -41,10 +41,7 @@ class Admitter:
 
     def observe(self, kind: str, before: Record | None, after: Record | None) -> None:
         with self._lock:
-            if before is not None:
-                self._index.remove(before)
-            if after is not None:
-                self._index.add(after)
+            self._index.replace(before, after)
             if isinstance(after, Pod) and after.record and after.record.admission:
                 self._assumed.pop(after.record.admission, None)
 

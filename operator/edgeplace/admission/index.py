@@ -28,7 +28,15 @@ class Index:
         self._sites: dict[str, EdgeSite] = {}
         self._cloud: list[str] | None = None
 
-    def remove(self, record: Record) -> None:
+    def replace(self, before: Record | None, after: Record | None) -> None:
+        if before is not None:
+            self._remove(before)
+        if after is not None:
+            self._add(after)
+        if _bearing_on_cloud(before) != _bearing_on_cloud(after):
+            self._cloud = None
+
+    def _remove(self, record: Record) -> None:
         match record:
             case Pod():
                 _drop(self.pods_on, record.place, record.key)
@@ -39,12 +47,10 @@ class Index:
                         del self.pins[ref]
             case Node():
                 self.nodes.pop(record.name, None)
-                self._cloud = None
             case EdgeSite():
                 self._sites.pop(record.name, None)
-                self._cloud = None
 
-    def add(self, record: Record) -> None:
+    def _add(self, record: Record) -> None:
         match record:
             case Pod() if not record.finished:
                 if record.place:
@@ -54,9 +60,9 @@ class Index:
             case AppGraph() if record.deleted is None and (record.problems or record.enforced):
                 self.pins |= {ref: Pinned(record, pin) for ref, pin in _pins_of(record).items()}
             case Node():
-                self.nodes[record.name], self._cloud = record, None
+                self.nodes[record.name] = record
             case EdgeSite():
-                self._sites[record.name], self._cloud = record, None
+                self._sites[record.name] = record
 
     @property
     def cloud_hostnames(self) -> list[str]:
@@ -66,6 +72,13 @@ class Index:
             nodes = self.nodes.values() if clouds else ()
             self._cloud = sorted({node.hostname for node in nodes if site_of(node, sites) in clouds})
         return self._cloud
+
+
+def _bearing_on_cloud(record: Record | None) -> object:
+    """Statuses change often, and must not have a review look at every node again."""
+    if isinstance(record, EdgeSite):
+        return record.spec_or_defaults
+    return (record.name, record.labels) if isinstance(record, Node) else None
 
 
 def _pins_of(app: AppGraph) -> dict[WorkloadKey, PodPin]:

@@ -1,6 +1,5 @@
 """Puts the webhook together: the admitter behind the server, and the keeper beside them."""
 
-import gc
 import logging
 import ssl
 import threading
@@ -55,11 +54,6 @@ class Admission:
             self.keeper.nudge()
 
     def note_synced(self) -> None:
-        if not self._synced.is_set():
-            # A full collection stops every thread. From now on it passes over the modules and the first
-            # copy of the cluster, whose records are still freed when nothing refers to them.
-            gc.collect()
-            gc.freeze()
         self._synced.set()
         self.keeper.nudge()
 

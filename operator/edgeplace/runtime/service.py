@@ -24,6 +24,7 @@ from edgeplace.runtime.admission import Admission
 from edgeplace.runtime.background import BackgroundSolver
 from edgeplace.runtime.control_loop import ControlLoop
 from edgeplace.runtime.election import Election
+from edgeplace.runtime.garbage import quieten_collector
 from edgeplace.runtime.packer import BackgroundPacker
 from edgeplace.runtime.polling import Poller
 from edgeplace.runtime.probes import probe_server
@@ -160,6 +161,7 @@ class Operator:
         self._wakeups.put(change)
 
     def _on_synced(self) -> None:
+        quieten_collector()
         if self._admission:
             self._admission.note_synced()
         self._wakeups.put(None)

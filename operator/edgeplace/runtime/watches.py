@@ -28,6 +28,9 @@ class _NoDiffs(kopf.AnnotationsDiffBaseStorage):
     def build(self, **_: Any) -> kopf.BodyEssence:
         return {}
 
+    def fetch(self, **_: Any) -> None:
+        return None
+
 
 class Watches:
     def __init__(self, api: Api, cache: Cache, on_synced: Callable[[], None]) -> None:

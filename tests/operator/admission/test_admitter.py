@@ -2,6 +2,8 @@
 
 import pytest
 
+from edgeplace.snapshot.base import Key
+from edgeplace.snapshot.nodes import ZONE
 from edgeplace.snapshot.pods import REQUIRED, Pod
 from tests.support.manifests import NOT_READY, chain, deployment, node, site
 from tests.support.pods import PodWorld, admitted, admitter_over, node_given
@@ -104,6 +106,24 @@ def test_a_pod_that_gets_no_node_is_still_kept_off_the_cloud(pin):
     pod = admitted(admitter_over(world.snapshot()), world.new_pod(), "1")
     (term,) = pod["spec"]["affinity"]["nodeAffinity"][REQUIRED]["nodeSelectorTerms"]
     assert term == {"matchExpressions": [{"key": HOSTNAME, "operator": "NotIn", "values": ["cloud-1"]}]}
+
+
+def test_the_nodes_that_a_pod_is_kept_off_follow_changes_of_nodes_and_of_sites():
+    world = pinned("gone-1", allow_cloud=False)
+    admitter = admitter_over(world.snapshot())
+
+    def barred_after(kind, name, patch):
+        before = world.snapshot().records[kind][Key("", name)]
+        world.patch(kind, name, patch)
+        admitter.observe(kind, before, world.snapshot().records[kind][Key("", name)])
+        pod = admitted(admitter, world.new_pod(), "1")
+        (term,) = pod["spec"]["affinity"]["nodeAffinity"][REQUIRED]["nodeSelectorTerms"]
+        return term["matchExpressions"][0]["values"]
+
+    assert barred_after("Node", "cloud-1", NOT_READY) == ["cloud-1"]
+    assert barred_after("Node", "a-1", {"metadata": {"labels": {ZONE: "cloud"}}}) == ["a-1", "cloud-1"]
+    also_b = {"spec": {"nodeSelector": {HOSTNAME: "b-1"}}}
+    assert barred_after("EdgeSite", "cloud", also_b) == ["a-1", "b-1", "cloud-1"]
 
 
 def test_pods_of_other_workloads_and_of_an_app_that_only_recommends_are_left_alone():
