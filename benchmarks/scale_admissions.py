@@ -1,4 +1,4 @@
-"""How long the webhook takes while the solver works, as a client and the API server see it."""
+"""How long the webhook takes while the solver works, as the operator, the API server and a client see it."""
 
 import time
 from collections import Counter
@@ -46,15 +46,18 @@ def time_admissions(sandbox: Sandbox, operators: Sequence[Operator], cluster: Fl
     earlier, solved = _api_servers_counts(sandbox), solving("count")
     keep_solver_busy()
     until("a solve", lambda: solving("count") > solved, operators, interval=0.1)
-    began, worked = time.monotonic(), solving("sum")
+    began, worked, own = time.monotonic(), solving("sum"), _operators_counts(operators)
     while len(seconds) < count:
         keep_solver_busy()
         seconds += [_admit(api, pod) for pod in islice(pods, _BATCH)]
     busy = (solving("sum") - worked) / (time.monotonic() - began)
 
+    own = _operators_counts(operators) - own
+
     median, high = np.percentile(seconds, [50, 99]) * 1e3
     return {
         "Dry runs, and the share of their time that a solve ran": f"{len(seconds)}, {busy:.0%}",
+        "Inside the operator: under 20 ms": f"{own[str(_TARGET)] / own['+Inf']:.1%}",
         "As a client: median, p99": f"{median:.1f} ms, {high:.1f} ms",
         "As a client: under 20 ms": f"{np.mean(np.less(seconds, _TARGET)):.1%}",
         "As the API server: under 5, 25, 100 ms": _shares(_api_servers_counts(sandbox) - earlier),
@@ -92,6 +95,15 @@ def _admit(api: Api, pod: Manifest) -> float:
         raise click.ClickException(f"the webhook did not place {made['metadata']['name']}")
     time.sleep(max(1 / _A_SECOND - seconds, 0))
     return seconds
+
+
+def _operators_counts(operators: Sequence[Operator]) -> Counter[str]:
+    """Reviews from first byte to answer, by the bound in seconds that they were within."""
+    counts = Counter[str]()
+    for operator in operators:
+        for labels, count in operator.samples("edgeplace_admission_duration_seconds_bucket"):
+            counts[labels["le"]] += round(count)
+    return counts
 
 
 def _api_servers_counts(sandbox: Sandbox) -> Counter[str]:

@@ -41,12 +41,15 @@ class WorkQueue:
 
     def together(self, apps: Iterable[Key], step: float) -> None:
         """At the next multiple of `step`, so that those that come meanwhile share a pass."""
-        when = math.ceil(self._clock() / step) * step
+        when = _next_multiple(self._clock(), step)
         for app in apps:
             self._due_by(app, when)
 
     def at_most_every(self, app: Key, interval: float) -> None:
-        self._due_by(app, max(self._decided.get(app, -math.inf) + interval * _SLACK, self._clock()))
+        when = self._decided.get(app, -math.inf) + interval * _SLACK
+        if when > self._clock() and interval >= _LEAST_SHARED_WAIT:
+            when = _next_multiple(when, interval * (1 - _SLACK))  # So that apps that take turns share passes.
+        self._due_by(app, max(when, self._clock()))
 
     def enqueue_cluster(self, delay: float = 0.0) -> None:
         """Ask for a pass even if no app is due, for the sake of sites, budgets and Jobs."""
@@ -86,3 +89,7 @@ class WorkQueue:
         self._due.pop(app, None)
         self._first.pop(app, None)
         self._urgent.discard(app)
+
+
+def _next_multiple(when: float, step: float) -> float:
+    return math.ceil(when / step) * step

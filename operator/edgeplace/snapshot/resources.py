@@ -10,6 +10,7 @@ from edgeplace.api.appgraph import AppGraphSpec, Service
 from edgeplace.api.base import Problem, Spec
 from edgeplace.api.budget import EnergyBudgetSpec
 from edgeplace.api.graph import graph_problems
+from edgeplace.api.reasons import Phase
 from edgeplace.api.site import EdgeSiteSpec
 from edgeplace.api.status import AppGraphStatus, EdgeSiteStatus, EnergyBudgetStatus, Status
 from edgeplace.api.validation import problems_of
@@ -94,6 +95,11 @@ class AppGraph(Resource[AppGraphSpec, AppGraphStatus]):
         """No, unless the graph can still be read as saying so."""
         ref = workload.kind, workload.name
         return {s.allow_cloud for s in self._services if (s.workload.kind, s.workload_name) == ref} == {True}
+
+    @cached_property
+    def has_moves(self) -> bool:
+        """Whether it has one to start, or to go on with."""
+        return self.enforced and any(s.pending or s.phase == Phase.ROLLING_OUT for s in self.status.services)
 
     @property
     def _services(self) -> Sequence[Service]:

@@ -24,11 +24,6 @@ _GRACE = 2.0
 """An API server learns of a registration from a watch, so the first misses are not yet a failure."""
 
 
-def is_waiting(app: AppGraph) -> bool:
-    """Whether it has a move to start or to go on with."""
-    return app.enforced and any(s.pending or s.phase == "RollingOut" for s in app.status.services)
-
-
 class Keeper:
     def __init__(
         self,
@@ -76,7 +71,7 @@ class Keeper:
             self._publish(Webhook(excluded, failure=self._fault), ())
             return
         seen = {key: app for key, app in apps.items() if key.namespace not in excluded}
-        waiting = [key for key, app in seen.items() if is_waiting(app)]
+        waiting = [key for key, app in seen.items() if app.has_moves]
         self._keep(frozenset(key.namespace for key in seen))
         if self._fault or self._registered is None:
             self._proven = (None, frozenset())

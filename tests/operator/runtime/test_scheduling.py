@@ -74,6 +74,20 @@ def test_apps_with_one_interval_come_to_share_their_passes():
     assert {sum(app in taken for taken in passes) for app in apps} <= {9, 10}
 
 
+def test_apps_that_take_turns_share_their_passes():
+    apps, now = [Key("default", f"app-{number}") for number in range(60)], 0.0
+    queue = WorkQueue(clock=lambda: now)
+    for app in apps:
+        now += 1
+        queue.decided(app, 1000.0)
+        queue.at_most_every(app, 200.0)
+    turns = {}
+    while (now := now + max(queue.wait(), 0)) < 500:
+        turns |= dict.fromkeys(queue.take(apps), now)
+    assert len(set(turns.values())) == 2
+    assert all(160 <= turns[app] - decided <= 200 for decided, app in enumerate(apps, 1))
+
+
 def test_answers_that_come_close_together_share_a_pass():
     apps, now = [Key("default", name) for name in "abc"], 0.0
     queue = WorkQueue(clock=lambda: now)

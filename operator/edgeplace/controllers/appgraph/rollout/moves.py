@@ -86,9 +86,10 @@ class Rollout:
         movers = {i: plans[i].nodes for i in free if _is_displaced(components[i], plans[i].nodes)}
         steps = sequence(self.app, movers, urgent) if movers else []
         if steps is None:
-            for i in movers.keys() - urgent:
+            forced = [i for i in movers if i in urgent and not _has_only_failed_there(components[i])]
+            for i in movers.keys() - forced:
                 plans[i] = replace(plans[i], nodes=components[i].effective_nodes or (), note=_NO_ROOM_TO_SWAP)
-            steps = [Step(i, movers[i], "together") for i in movers if i in urgent]
+            steps = [Step(i, movers[i], "together") for i in forced]
 
         # Room that is held for a later step must not block the earlier one that it waits for.
         for workload in (components[step.service].workload for step in steps):
@@ -219,6 +220,12 @@ def _announcement(app: App, move: Move) -> Event:
     journey = f"stays on {after}" if before == after else f"{before} -> {after}"
     reason = EventReason.MOVED if set(move.origin) - set(move.to) else EventReason.PINNED
     return Event(app.graph.kind, app.graph, reason, f"{move.service}: {journey} ({move.reason})")
+
+
+def _has_only_failed_there(component: Component) -> bool:
+    """Its nodes are usable. To leave them for others that have no room would only fail again."""
+    nodes = component.effective_nodes
+    return component.backing_off and nodes is not None and bool(component.widest[list(nodes)].all())
 
 
 def _is_displaced(component: Component, nodes: tuple[int, ...]) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
+from functools import cache
 
 import numpy as np
 
@@ -52,24 +53,33 @@ def distribute(
     after a fall back to a standby with no operator running. There may be many `long_shots`, so their points
     are taken from the row in proportion.
     """
-    entries = []
-    for origin, row in sorted(table.items()):
-        weights = dict(row)
-        for site in landings:
-            largest = max(weights, key=weights.__getitem__)
-            if site not in weights and weights[largest] > 1:
-                weights[largest] -= 1
-                weights[site] = 1
-        before = dict(weights)
-        for site in long_shots:
-            giver = max(before, key=lambda each: (weights[each] - 1) / before[each])
-            if site not in weights and weights[giver] > 1:
-                weights[giver] -= 1
-                weights[site] = 1
-        entries.append(
-            {"from": places[origin].key, "to": {places[s].key: n for s, n in sorted(weights.items())}}
-        )
+
+    @cache  # Most rows of a large cluster are alike.
+    def written(*row: tuple[str, int]) -> dict[str, int]:
+        weights = _with_points(dict(row), landings, long_shots)
+        return {places[site].key: weight for site, weight in sorted(weights.items())}
+
+    rows = sorted(table.items())
+    entries = [{"from": places[origin].key, "to": dict(written(*row.items()))} for origin, row in rows]
     return {"enabled": True, "distribute": entries}
+
+
+def _with_points(
+    row: Mapping[str, int], landings: Collection[str], long_shots: Collection[str]
+) -> dict[str, int]:
+    weights = dict(row)
+    for site in landings:
+        largest = max(weights, key=weights.__getitem__)
+        if site not in weights and weights[largest] > 1:
+            weights[largest] -= 1
+            weights[site] = 1
+    before = dict(weights)
+    for site in long_shots:
+        giver = max(before, key=lambda each: (weights[each] - 1) / before[each])
+        if site not in weights and weights[giver] > 1:
+            weights[giver] -= 1
+            weights[site] = 1
+    return weights
 
 
 def unsteered_landings(component: Component) -> list[str]:
