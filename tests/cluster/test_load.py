@@ -52,7 +52,8 @@ def test_a_move_to_a_node_that_is_slower_than_it_says_is_undone(cluster, operato
     def status(path):
         return field(cluster, "appgraph", "app", f"status.{path}")
 
-    wait_for(lambda: load.report().requests > 120 and status("observedLatency"))
+    # A series that is younger than the window reads low, and the trial would take the rest for new demand.
+    wait_for(lambda: load.report().requests > 200 and status("observedLatency"))
     cluster.apply(slow)
     wait_until_equal(lambda: nodes_of(cluster, "web"), ["ridge-1"])
     wait_until_equal(lambda: nodes_of(cluster, "web"), ["harbour-1"])

@@ -250,7 +250,10 @@ def test_every_algorithm_places_an_app(cluster, operator):
     for name in PLACEMENT_ALGORITHMS:
         services = [f"{name}-in", f"{name}-out"]
         workloads = [deployment(each, cpu="100m") for each in services]
-        cluster.apply(workloads, chain(name, services, placement={"algorithm": name}))
+        # With standbys, the scheduler would have a say in where the pods land.
+        cluster.apply(
+            workloads, chain(name, services, placement={"algorithm": name, "enforcement": "Strict"})
+        )
     for name in PLACEMENT_ALGORITHMS:
         wait_until_ready(cluster, f"{name}-in", f"{name}-out", name=name)
         for service in field(cluster, "appgraph", name, "status.services"):
@@ -259,7 +262,7 @@ def test_every_algorithm_places_an_app(cluster, operator):
                     "edgeplace.dev/placement"
                 ]
             )
-            assert nodes_of(cluster, service["name"]) == pinned["pin"]["nodes"]
+            wait_until_equal(partial(nodes_of, cluster, service["name"]), pinned["pin"]["nodes"])
 
 
 def test_a_batch_of_jobs_runs_in_waves_around_one_that_never_fits(cluster, operator):

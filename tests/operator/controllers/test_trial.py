@@ -60,6 +60,10 @@ def test_a_move_that_makes_the_app_slower_is_undone_announced_and_not_repeated()
     assert "without ridge-1, where a move made the app slower" in world.status().services[0].reason
 
 
+def test_a_rise_in_demand_that_noise_could_explain_does_not_excuse_a_slower_app():
+    assert watch(moved(rate=1), seen(0.9, rate=1.4)) == [("harbour-1",)]
+
+
 def test_an_edit_of_the_graph_forgives_the_node():
     world = moved()
     watch(world, seen(0.3))

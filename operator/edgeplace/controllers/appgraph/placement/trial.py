@@ -13,6 +13,7 @@ from edgeplace.api.reasons import Cause, EventReason
 from edgeplace.api.status import Trial, Undone
 from edgeplace.controllers.appgraph.app import App
 from edgeplace.plan.writes import Event
+from edgeplace.snapshot.readings import within_noise
 from edgeplace.snapshot.workloads import digest
 from edgeplace.wording import some
 from edgeplace_solvers.joint.verdict import judge
@@ -186,7 +187,7 @@ def _is_worse(app: App, trial: Trial, before: Assignment, after: Assignment) -> 
     if not observed or rates is None:
         return None
     then, now = sum(trial.rates.values()), sum(rates.values())
-    if not _LIKE_DEMAND[0] <= now / then <= _LIKE_DEMAND[1]:
+    if not (_LIKE_DEMAND[0] <= now / then <= _LIKE_DEMAND[1] or within_noise(now, then, _window(app))):
         return None
     noise = _NOISE * math.sqrt((1 / then + 1 / now) / _window(app))
     earlier = judge(_at_rates(app.problem, trial.rates), before).cost.latency
