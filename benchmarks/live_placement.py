@@ -90,7 +90,7 @@ class Round:
         self._deploy(at_users_site=False)
         learnt_at = time.monotonic() + _LEARNING
         flags = (f"--prometheus-url={sandbox.prometheus}", f"--rate-window={_RATE_WINDOW}s")
-        with Operator(sandbox, *flags) as operator:
+        with Operator(sandbox, *flags, webhook=True) as operator:
             self._time("scheduler")
             graphs = [_drafted(sandbox, case) for case in self._cases]
             time.sleep(max(learnt_at - time.monotonic(), 0))
@@ -224,6 +224,7 @@ def _drafted(sandbox: Sandbox, case: Case) -> Manifest:
     drafted = CliRunner().invoke(init.command, arguments, env=sandbox.environment, catch_exceptions=False)
     graph: Manifest = yaml.safe_load(drafted.stdout)
     graph["spec"]["mode"] = "Enforce"
+    graph["spec"].setdefault("placement", {})["mechanism"] = "Pods"
     for entry in graph["spec"]["services"]:
         entry.pop("placement", None)
     return graph

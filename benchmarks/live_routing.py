@@ -99,7 +99,7 @@ class Testbed:
         sandbox.apply(entry.graph(timing.interval) for entry in self._steered)
         steered = [name for entry in self._steered for name in entry.services]
         flags = [f"--prometheus-url={sandbox.prometheus}", f"--rate-window={timing.window}s"]
-        with Operator(sandbox, *flags) as operator:
+        with Operator(sandbox, *flags, webhook=True) as operator:
             until(
                 "the first weights",
                 lambda: all(self._weights(name) for name in steered),

@@ -105,6 +105,7 @@ class Entry:
                 *({"from": site, "to": names[0]} for site in SITES),
                 *({"from": caller, "to": callee} for caller, callee in pairwise(names)),
             ],
+            "placement": {"mechanism": "Pods"},
             "routing": {"algorithm": self.policy.name, "interval": f"{interval}s"},
         }
         return manifest("AppGraph", names[0], spec=spec)
