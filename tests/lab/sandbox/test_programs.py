@@ -75,6 +75,7 @@ def test_ctrl_c_ends_all_that_a_step_started(tmp_path):
 
 def test_programs_from_wheels_need_no_path(monkeypatch):
     monkeypatch.setenv("PATH", "")
+    monkeypatch.setenv("EDGEPLACE_SANDBOX_COMPILE", "1")
     for program in (programs.kubectl(), programs.envoy()):
         with program.open("rb") as file:
             assert file.read(4) == b"\x7fELF"

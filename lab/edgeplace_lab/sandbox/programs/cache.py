@@ -24,16 +24,22 @@ def report(message: str) -> None:
     print(f"sandbox: {message}", file=sys.stderr, flush=True)
 
 
-def cached(name: str, key: Sequence[str], make: Callable[[Path], None]) -> Path:
-    """The folder that `make` fills for this key. Callers that come meanwhile wait for the first."""
+def place_of(name: str, key: Sequence[str]) -> Path:
+    """Where the entry for this key is, or will be."""
     root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "edgeplace"
     digest = hashlib.sha256("\0".join([platform.machine(), *key]).encode()).hexdigest()[:16]
-    folder = root / f"{name}-{digest}"
+    return root / f"{name}-{digest}"
+
+
+def cached(name: str, key: Sequence[str], make: Callable[[Path], None]) -> Path:
+    """The folder that `make` fills for this key. Callers that come meanwhile wait for the first."""
+    folder = place_of(name, key)
+    root = folder.parent
     if folder.is_dir():
         return folder
     try:
         root.mkdir(parents=True, exist_ok=True)
-        lock = folder.with_suffix(".lock").open("w")
+        lock = (root / f"{folder.name}.lock").open("w")
     except OSError as error:
         raise UnavailableError(
             f"{root} cannot be written: {error.strerror}. Set XDG_CACHE_HOME to another folder"
@@ -45,7 +51,7 @@ def cached(name: str, key: Sequence[str], make: Callable[[Path], None]) -> Path:
             report(f"waiting for another process, which is preparing {name}")
             fcntl.flock(lock, fcntl.LOCK_EX)
         if not folder.is_dir():
-            draft = folder.with_suffix(".partial")
+            draft = root / f"{folder.name}.partial"
             shutil.rmtree(draft, ignore_errors=True)
             draft.mkdir()
             try:

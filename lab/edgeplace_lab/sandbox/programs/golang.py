@@ -33,7 +33,7 @@ def control_plane_binary() -> Path:
     )
 
 
-def helm() -> Path:
+def helm_binary() -> Path:
     version = _required_version("helm", "helm.sh/helm/v4")
     return _compiled(
         "helm",
