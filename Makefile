@@ -8,10 +8,10 @@ export PATH := $(BIN):$(CURDIR)/.tools/bin:$(PATH)
 export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: help install demo test test-fast test-image test-istio lint format generate simulate bench bench-sandbox kind-demo clean
+.PHONY: help install demo test test-fast test-nodes test-e2e node-packages test-image test-istio lint format generate simulate bench bench-sandbox bench-nodes kind-demo clean
 
 help: ## List these targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z0-9-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 $(UV):
 	$(PYTHON) -m venv .tools
@@ -28,12 +28,21 @@ install: .venv/.synced ## Install into .venv, and compile the solvers
 demo: .venv/.synced ## Watch the operator work on a real local control plane
 	@exec $(BIN)/edgeplace sandbox demo
 
-test: .venv/.synced ## Run every test, those on the sandbox included
+test: .venv/.synced ## Run every test that needs no root, those on the sandbox included
 	$(BIN)/edgeplace sandbox build --helm
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 test-fast: .venv/.synced ## Run the tests that need only Python and take seconds
-	$(BIN)/pytest -q -n 2 -m 'not slow and not cluster' --ignore tests/cluster
+	$(BIN)/pytest -q -n 2 -m 'not slow and not cluster and not nodes' --ignore tests/cluster
+
+test-nodes: .venv/.synced ## Run the installed operator on real kubelets; needs root and `make node-packages`
+	$(BIN)/pytest -q -n 2 --dist loadfile -m nodes tests/e2e tests/nodes
+
+test-e2e: .venv/.synced ## Run tests/e2e alone, on the cluster that EDGEPLACE_E2E_KUBECONFIG names if it is set
+	$(BIN)/pytest -q -m nodes tests/e2e
+
+node-packages: .venv/.synced ## Install with apt what real nodes and the image's build lack; needs root
+	$(BIN)/python -m scripts.node_packages
 
 test-image: .venv/.synced ## Build the image and run it on the sandbox; needs root, buildah and debootstrap
 	$(BIN)/pytest -q -m image tests/cluster/test_image.py
@@ -69,6 +78,9 @@ bench: .venv/.synced ## Benchmark the solvers; ARGS=--quick takes minutes
 
 bench-sandbox: .venv/.synced ## Benchmark the operator on the sandbox; ARGS=--quick takes minutes
 	set -e; for name in live_placement live_routing scale; do $(BIN)/python -m benchmarks.$$name $(ARGS); done
+
+bench-nodes: .venv/.synced ## Benchmark placement on real kubelets; needs root
+	$(BIN)/python -m benchmarks.real_placement $(ARGS)
 
 kind-demo: .venv/.synced ## Install Istio, Prometheus, the operator and an example on kind
 	deploy/kind/demo.sh

@@ -58,11 +58,11 @@ def service(name: str, namespace: str = "") -> Manifest:
 
 
 @contextmanager
-def private_sandbox() -> Iterator[Sandbox]:
+def private_sandbox(real_nodes: bool = False) -> Iterator[Sandbox]:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that it cleans up, as Ctrl-C does.
     with (
         tempfile.TemporaryDirectory(prefix="edgeplace-benchmark-") as folder,
-        Sandbox.start(Path(folder), empty=True) as sandbox,
+        Sandbox.start(Path(folder), empty=True, real_nodes=real_nodes) as sandbox,
     ):
         yield sandbox
 

@@ -10,11 +10,9 @@ jobs:
     timeout-minutes: 120
     steps:
       - uses: actions/checkout@v5
+        with: {fetch-depth: 0}  # The upgrade test builds the last release.
       - uses: actions/setup-python@v6
         with: {python-version: "3.11"}
-      - name: Keep the compiled control plane and Helm
-        uses: actions/cache@v5
-        with:
-          path: ~/.cache/edgeplace
-          key: sandbox-${{ hashFiles('lab/edgeplace_lab/sandbox/controlplane/*', 'lab/edgeplace_lab/sandbox/helm/*', 'lab/edgeplace_lab/sandbox/programs/*.py') }}
+      - name: Allow two clusters' worth of file watches
+        run: sudo sysctl fs.inotify.max_user_instances=1024
       - run: .ci/run

@@ -1,11 +1,11 @@
 """The Dockerfile, built by buildah and run against the sandbox. `make test-image` runs this, as root."""
 
 import os
-import shutil
 import subprocess
 
 import pytest
 
+from scripts.images import build_with_buildah, buildah_store
 from tests.support.cluster import field, free_port, wait_for_condition, wait_for_webhook
 from tests.support.deploy import ROOT, run
 
@@ -13,18 +13,12 @@ pytestmark = pytest.mark.image
 
 
 @pytest.fixture
-def container(tmp_path, monkeypatch):
-    """Images are kept in the test's own folder, and run by chroot, which needs no engine."""
-    storage = tmp_path / "storage.conf"
-    storage.write_text(f'[storage]\ndriver="vfs"\ngraphroot="{tmp_path}/images"\nrunroot="{tmp_path}/run"\n')
-    monkeypatch.setenv("CONTAINERS_STORAGE_CONF", str(storage))
-    monkeypatch.setenv("BUILDAH_ISOLATION", "chroot")
-    run(ROOT / "scripts/local_base_images.sh", tmp_path, shutil.which("uv"))
-    bases = ("--build-arg=BASE=localhost/base", "--build-arg=UV=localhost/uv", "--pull-never")
-    run("buildah", "build", *bases, "--file=deploy/Dockerfile", "--tag=localhost/edgeplace", ".", cwd=ROOT)
-    yield run("buildah", "from", "--pull-never", "localhost/edgeplace").strip()
-    run("buildah", "rm", "--all")
-    run("buildah", "rmi", "--all", "--force")
+def container(monkeypatch):
+    with buildah_store() as settings:
+        for name, value in settings.items():
+            monkeypatch.setenv(name, value)
+        build_with_buildah(ROOT, "localhost/edgeplace", settings)
+        yield run("buildah", "from", "--pull-never", "localhost/edgeplace").strip()
 
 
 @pytest.mark.timeout(1800)

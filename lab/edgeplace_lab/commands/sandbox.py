@@ -1,4 +1,4 @@
-"""`edgeplace sandbox`: a real local cluster that needs no containers."""
+"""`edgeplace sandbox`: a real local cluster that needs no container engine."""
 
 import shlex
 import signal
@@ -13,6 +13,7 @@ from edgeplace.errors import InputError
 if TYPE_CHECKING:
     from edgeplace.api.quantities import Dimension
     from edgeplace_lab.sandbox import LoadReport, Sandbox
+    from edgeplace_lab.sandbox.faults import Fault
     from edgeplace_lab.sandbox.load import Via
 
 _directory = click.option(
@@ -26,7 +27,7 @@ _directory = click.option(
 @click.group("sandbox")
 @click.pass_context
 def command(context: click.Context) -> None:
-    """Run a real local cluster, with no containers."""
+    """Run a real local cluster, with no container engine."""
     # So that being told to end cleans up, as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     context.call_on_close(lambda: signal.signal(signal.SIGTERM, previous))
@@ -60,12 +61,16 @@ def build(helm: bool, real_istiod: bool) -> None:
 @command.command()
 @click.option("--empty", is_flag=True, help="Add no example nodes.")
 @click.option("--real-istiod", is_flag=True, help="Run the real istiod in place of the stand-in.")
+@click.option("--real-nodes", is_flag=True, help="Run real kubelets and containers. It needs root.")
 @_directory
-def up(empty: bool, real_istiod: bool, directory: Path | None) -> None:
+def up(empty: bool, real_istiod: bool, real_nodes: bool, directory: Path | None) -> None:
     """Start the sandbox, and return once it is ready. It starts no operator."""
     from edgeplace_lab.sandbox import Sandbox
 
-    _print_status(Sandbox.start(directory, empty=empty, detach=True, real_istiod=real_istiod).status())
+    sandbox = Sandbox.start(
+        directory, empty=empty, detach=True, real_istiod=real_istiod, real_nodes=real_nodes
+    )
+    _print_status(sandbox.status())
 
 
 @command.command()
@@ -180,16 +185,29 @@ def node(action: str, name: str, directory: Path | None) -> None:
 
 
 @command.command()
-@click.argument("action", type=click.Choice(["refuse", "silence", "mend"]))
+@click.argument("action", type=click.Choice(["refuse", "silence", "cut", "mend"]))
 @click.argument("name")
 @_directory
 def site(action: str, name: str, directory: Path | None) -> None:
-    """Make a site's pods refuse connections or fall silent while they stay ready, or mend them."""
+    """Fail a site, or mend it.
+
+    `refuse` and `silence` fail its pods while they stay ready. `cut` drops its links while it keeps running.
+    """
     sandbox = _attach(directory)
     if action == "mend":
         sandbox.mend_site(name)
     else:
-        sandbox.break_site(name, "refusal" if action == "refuse" else "silence")
+        faults: dict[str, Fault] = {"refuse": "refusal", "silence": "silence", "cut": "cut"}
+        sandbox.break_site(name, faults[action])
+
+
+@command.command()
+@click.argument("archive", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--node", "nodes", multiple=True, help="Put it on this node's disk, and let no other pull it.")
+@_directory
+def image(archive: Path, nodes: tuple[str, ...], directory: Path | None) -> None:
+    """Let real nodes pull the images in ARCHIVE, which comes from `docker save`."""
+    _attach(directory).load_image(archive, nodes)
 
 
 def _attach(directory: Path | None, namespace: str = "default") -> "Sandbox":

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import subprocess
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -59,13 +59,22 @@ class Sandbox:
         empty: bool = False,
         detach: bool = False,
         real_istiod: bool = False,
+        real_nodes: bool = False,
     ) -> Self:
         """Start a sandbox, or repair the one there. Unless detached, a new one ends with this process."""
         started = lifecycle.start(
-            Folder(directory), example=not empty, detach=detach, real_istiod=real_istiod
+            Folder(directory),
+            example=not empty,
+            detach=detach,
+            real_istiod=real_istiod,
+            real_nodes=real_nodes,
         )
         sandbox = cls(directory)
         if not started:
+            if real_nodes and not sandbox.status()["realNodes"]:
+                raise InputError(
+                    f"{sandbox.directory} has stand-in nodes: run `edgeplace sandbox down` first"
+                )
             sandbox.start_api_server()
             sandbox.start_prometheus()
         return sandbox
@@ -89,6 +98,7 @@ class Sandbox:
             "apiServer": self._endpoints.api_server,
             "kubectl": str(programs.kubectl()),
             "logs": str(self._folder.logs),
+            "realNodes": False,
             **self._control("status"),
         }
 
@@ -148,6 +158,12 @@ class Sandbox:
     def remove_istio(self) -> None:
         """Remove Istio's CRDs, and so all of its objects."""
         self._control("remove_istio")
+
+    def load_image(self, archive: Path, nodes: Sequence[str] = ()) -> None:
+        """Let real nodes pull the images of a `docker save` archive, or put them on some nodes' disks."""
+        if not archive.is_file():
+            raise InputError(f"{archive} is not a file")
+        self._control("load_image", archive=str(archive.absolute()), nodes=list(nodes))
 
     # Traffic
 
@@ -224,7 +240,7 @@ class Sandbox:
         self._control("start_node", name=name)
 
     def break_site(self, site: str, fault: Fault) -> None:
-        """Make a site's pods refuse connections, or drop every packet for them. They stay ready."""
+        """Make a site's pods refuse connections or fall silent, or cut the site off while it runs on."""
         _require_one_of("a fault", fault, get_args(Fault))
         self._control("set_fault", site=site, fault=fault)
 

@@ -13,6 +13,13 @@ def example_nodes() -> list[Manifest]:
     return [*edge, _node("cloud-1", "central", "cloud", cpu="32", memory="128Gi")]
 
 
+def server_node(name: str) -> Manifest:
+    """The real node that the control plane runs on. It has all of the machine's cores and memory."""
+    node = _node(name, "central", "cloud")
+    node["metadata"]["labels"]["node-role.kubernetes.io/control-plane"] = "true"
+    return node
+
+
 def _node(name: str, region: str, site: str, **room: str) -> Manifest:
     return {
         "apiVersion": "v1",

@@ -10,6 +10,7 @@ from typing import IO
 
 from edgeplace.errors import InputError
 from edgeplace_lab.sandbox.processes import ProcessIdentity
+from edgeplace_lab.sandbox.real.cgroups import remove_recorded
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Folder:
         self.logs = self.path / "logs"
         self.data = self.path / "data"
         self.certificate = self.data / "certificates/apiserver.crt"
+        self.cgroups = self.data / "cgroups.json"
         self._lock = self.path / "sandbox.lock"
         self._owner = self.data / "owner.json"
         self._endpoints = self.data / "endpoints.json"
@@ -49,9 +51,14 @@ class Folder:
         if not _try_lock(lock, fcntl.LOCK_EX):
             lock.close()
             return None
+        self.clear()
+        return lock
+
+    def clear(self) -> None:
+        """Remove all that a sandbox made, but for its logs. Only a holder of the lock may."""
+        remove_recorded(self.cgroups)
         self.kubeconfig.unlink(missing_ok=True)
         shutil.rmtree(self.data, ignore_errors=True)
-        return lock
 
     def in_use(self) -> bool:
         if not self._lock.is_file():

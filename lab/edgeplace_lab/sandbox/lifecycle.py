@@ -9,21 +9,30 @@ import threading
 import time
 from typing import IO
 
-from edgeplace.errors import UnavailableError
+from edgeplace.errors import InputError, UnavailableError
 from edgeplace_lab.sandbox import programs
 from edgeplace_lab.sandbox.folder import Folder
-from edgeplace_lab.sandbox.processes import ProcessIdentity
+from edgeplace_lab.sandbox.processes import ProcessIdentity, require_linux
+from edgeplace_lab.sandbox.real import requirements
 
 _START_SECONDS = 600
 _STOP_SECONDS = 20
+_CLEARING_SECONDS = 120
+"""Real nodes leave gigabytes to remove."""
 _POLL_SECONDS = 0.1
 
 
-def start(folder: Folder, *, example: bool, detach: bool, real_istiod: bool = False) -> bool:
+def start(
+    folder: Folder, *, example: bool, detach: bool, real_istiod: bool = False, real_nodes: bool = False
+) -> bool:
     """Return once a sandbox is ready in the folder: True if this call started it."""
+    if real_istiod and real_nodes:
+        raise InputError("real nodes have no mesh, so the real istiod runs only with the stand-ins")
     if folder.endpoints():
         return False
+    require_linux()
     orders = {
+        "real_nodes": requirements.prepare(folder) if real_nodes else None,
         "folder": str(folder.path),
         "commands": programs.build() | ({"istiod": [str(programs.istiod())]} if real_istiod else {}),
         "istio_crds": str(programs.istio_crds()),
@@ -64,7 +73,7 @@ def stop(folder: Folder) -> bool:
     began = time.monotonic()
     while folder.in_use():
         waited = time.monotonic() - began
-        if waited > 2 * _STOP_SECONDS:
+        if waited > _CLEARING_SECONDS:
             raise UnavailableError(f"a process that is not the sandbox's holds the lock in {folder.path}")
         if owner := folder.owner():
             owner.send(signal.SIGTERM if waited < _STOP_SECONDS else signal.SIGKILL)

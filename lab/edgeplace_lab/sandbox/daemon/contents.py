@@ -20,7 +20,7 @@ _MAX_SWEEPS = 20
 
 
 class Contents:
-    def __init__(self, supervisor: Supervisor, api: Api, etcd: Etcd, istio_crds: Path) -> None:
+    def __init__(self, supervisor: Supervisor, api: Api, etcd: Etcd, istio_crds: Path | None) -> None:
         self._supervisor = supervisor
         self._api = api
         self._etcd = etcd
@@ -29,6 +29,8 @@ class Contents:
 
     @functools.cached_property
     def _istio(self) -> list[Manifest]:
+        if not self._istio_crds:
+            return []
         loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
         return [
             definition for definition in yaml.load_all(self._istio_crds.read_text(), loader) if definition

@@ -2,6 +2,7 @@
 
 import base64
 import secrets
+from dataclasses import dataclass
 
 from edgeplace_lab.sandbox.daemon.addresses import LOCALHOST, SERVICE_RANGE, Ports
 from edgeplace_lab.sandbox.daemon.api import Api
@@ -39,13 +40,37 @@ _CONTROLLERS = (
 )
 
 
+@dataclass(frozen=True)
+class Role:
+    """What differs between the control plane of stand-ins and that of real nodes."""
+
+    api_server_flags: tuple[str, ...]
+    controllers: str
+    pace: Pace
+
+
+_FOR_STAND_INS = Role(
+    api_server_flags=(
+        f"--bind-address={LOCALHOST}",
+        f"--advertise-address={LOCALHOST}",
+        f"--service-cluster-ip-range={SERVICE_RANGE}",
+        "--endpoint-reconciler-type=none",
+    ),
+    controllers=",".join(f"{name}-controller" for name in _CONTROLLERS),
+    pace=BRISK,
+)
+
+
 class ControlPlane:
-    def __init__(self, supervisor: Supervisor, api: Api, etcd: Etcd, ports: Ports) -> None:
+    def __init__(
+        self, supervisor: Supervisor, api: Api, etcd: Etcd, ports: Ports, role: Role = _FOR_STAND_INS
+    ) -> None:
+        self._role = role
         self._supervisor = supervisor
         self._api = api
         self._etcd = etcd
         self._ports = ports
-        self._pace = BRISK
+        self._pace = role.pace
         self._folder = folder = supervisor.folder
         self._signing_key = folder.data / "service-accounts.key"
         self._signing_key.write_text(_new_signing_key())
@@ -65,12 +90,9 @@ class ControlPlane:
             await self._etcd.compact()
         flags = [
             f"--etcd-servers={self._etcd.url}",
-            f"--bind-address={LOCALHOST}",
-            f"--advertise-address={LOCALHOST}",
+            *self._role.api_server_flags,
             f"--secure-port={self._ports.api_server}",
             f"--cert-dir={self._folder.certificate.parent}",
-            f"--service-cluster-ip-range={SERVICE_RANGE}",
-            "--endpoint-reconciler-type=none",
             "--authorization-mode=RBAC",
             "--allow-privileged",
             f"--token-auth-file={self._tokens}",
@@ -91,7 +113,7 @@ class ControlPlane:
             "--kube-api-burst=500",
         ]
         controllers = [
-            f"--controllers={','.join(f'{name}-controller' for name in _CONTROLLERS)}",
+            f"--controllers={self._role.controllers}",
             f"--service-account-private-key-file={self._signing_key}",
             f"--root-ca-file={self._folder.certificate}",
             f"--flex-volume-plugin-dir={self._folder.data / 'volume-plugins'}",
@@ -109,7 +131,7 @@ class ControlPlane:
         async def seeded() -> bool:
             paths = (
                 "namespaces",
-                "serviceaccounts",
+                "serviceaccounts?fieldSelector=metadata.name=default",
                 "configmaps?fieldSelector=metadata.name=kube-root-ca.crt",
             )
             listings = [await self._api.call("GET", f"/api/v1/{path}") for path in paths]

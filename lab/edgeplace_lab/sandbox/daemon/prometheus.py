@@ -1,22 +1,54 @@
 """The real Prometheus, scraping the stand-in exporters and any target that is added."""
 
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
 import aiohttp
 
 from edgeplace_lab.sandbox.daemon.addresses import LOCALHOST, Ports
 from edgeplace_lab.sandbox.daemon.pace import BRISK, Pace
 from edgeplace_lab.sandbox.daemon.supervisor import Supervisor
 from edgeplace_lab.sandbox.folder import write_private
+from edgeplace_lab.sandbox.manifest import Manifest
 
 _NAME = "prometheus"
+_JOBS = {"nodes": "node-exporter", "cadvisor": "kubelet", "sites": "sites", "requests": "istio"}
+"""The job that scrapes each stand-in exporter."""
+
+
+class Target(NamedTuple):
+    job: str
+    address: str
+    path: str
+    seconds: int
+    labels: Mapping[str, str] = {}
+
+    def group(self) -> Manifest:
+        """As Prometheus reads it from a file."""
+        timing = dict.fromkeys(("__scrape_interval__", "__scrape_timeout__"), f"{self.seconds}s")
+        labels = {"job": self.job, "__metrics_path__": self.path, **timing, **self.labels}
+        return {"targets": [self.address], "labels": labels}
 
 
 class Prometheus:
-    def __init__(self, supervisor: Supervisor, http: aiohttp.ClientSession, ports: Ports) -> None:
+    def __init__(
+        self,
+        supervisor: Supervisor,
+        http: aiohttp.ClientSession,
+        ports: Ports,
+        *,
+        host: str = LOCALHOST,
+        exporters: Collection[str] = tuple(_JOBS),
+    ) -> None:
+        """`exporters` are the stand-ins to scrape."""
+        self._host = host
+        self._exporters = exporters
         self._supervisor = supervisor
         self._http = http
         self._ports = ports
         self._pace = BRISK
-        self._added: list[tuple[str, int, int]] = []
+        self._added: list[Target] = []
+        self._discovered: list[Target] = []
         self._data = supervisor.folder.data
         self._targets = self._data / "targets/targets.json"
         self._targets.parent.mkdir()
@@ -35,7 +67,7 @@ class Prometheus:
             f"--config.file={write_private(self._data / 'prometheus.json', settings)}",
             f"--storage.tsdb.path={self._data / 'prometheus'}",
             "--storage.tsdb.retention.time=1d",
-            f"--web.listen-address={LOCALHOST}:{self._ports.prometheus}",
+            f"--web.listen-address={self._host}:{self._ports.prometheus}",
             "--web.enable-admin-api",
             "--log.level=warn",
         ]
@@ -46,8 +78,13 @@ class Prometheus:
         await self._supervisor.kill(_NAME)
 
     def add_target(self, job: str, port: int, seconds: int) -> None:
-        self._added.append((job, port, seconds))
+        self._added.append(Target(job, f"{LOCALHOST}:{port}", "/metrics", seconds))
         self._write_targets()
+
+    def set_discovered(self, targets: list[Target]) -> None:
+        if targets != self._discovered:
+            self._discovered = targets
+            self._write_targets()
 
     def set_pace(self, pace: Pace) -> None:
         if pace != self._pace:
@@ -66,18 +103,9 @@ class Prometheus:
             return bool((await answer.json())["data"]["result"])
 
     def _write_targets(self) -> None:
-        def target(job: str, port: int, path: str = "/metrics", seconds: int = 1) -> dict[str, object]:
-            timing = {"__scrape_interval__": f"{seconds}s", "__scrape_timeout__": f"{seconds}s"}
-            return {
-                "targets": [f"{LOCALHOST}:{port}"],
-                "labels": {"job": job, "__metrics_path__": path, **timing},
-            }
-
+        daemon, paced = f"{LOCALHOST}:{self._ports.control}", self._pace.scrape_seconds
         own = [
-            target("node-exporter", self._ports.control, "/metrics/nodes", self._pace.scrape_seconds),
-            target("kubelet", self._ports.control, "/metrics/cadvisor", self._pace.scrape_seconds),
-            target("sites", self._ports.control, "/metrics/sites"),
-            target("istio", self._ports.control, "/metrics/requests", self._pace.scrape_seconds),
+            Target(_JOBS[name], daemon, f"/metrics/{name}", 1 if name == "sites" else paced)
+            for name in self._exporters
         ]
-        added = [target(job, port, seconds=seconds) for job, port, seconds in self._added]
-        write_private(self._targets, own + added)
+        write_private(self._targets, [each.group() for each in (*own, *self._added, *self._discovered)])

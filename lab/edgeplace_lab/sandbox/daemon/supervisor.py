@@ -22,6 +22,9 @@ class Supervisor:
         self._lock = lock
         self._children: dict[str, asyncio.subprocess.Process] = {}
 
+    def add_commands(self, commands: Commands) -> None:
+        self._commands |= commands
+
     def can_start(self, program: str) -> bool:
         return program in self._commands
 
@@ -39,6 +42,7 @@ class Supervisor:
         program: str | None = None,
         read_output: bool = False,
         environment: Mapping[str, str] | None = None,
+        stdin: int = asyncio.subprocess.DEVNULL,
     ) -> asyncio.subprocess.Process:
         """Start a child, unless one of this name is running."""
         if not self.running(name):
@@ -47,13 +51,24 @@ class Supervisor:
                     *self._commands[program or name],
                     *arguments,
                     env={**os.environ, **(environment or {})},
-                    stdin=asyncio.subprocess.DEVNULL,
+                    stdin=stdin,
                     stdout=asyncio.subprocess.PIPE if read_output else log,
                     stderr=log,
                     pass_fds=[self._lock],
                     preexec_fn=die_with_parent,
                 )
         return self._children[name]
+
+    async def run(self, program: str, arguments: Sequence[str], stdin: str = "") -> None:
+        """Run a program to its end. It must succeed."""
+        pipe = asyncio.subprocess.PIPE
+        command = [*self._commands[program], *arguments]
+        child = await asyncio.create_subprocess_exec(
+            *command, stdin=pipe, stdout=asyncio.subprocess.DEVNULL, stderr=pipe, preexec_fn=die_with_parent
+        )
+        _, errors = await child.communicate(stdin.encode())
+        if child.returncode:
+            raise UnavailableError(errors.decode(errors="replace").strip())
 
     async def kill(self, *names: str) -> None:
         """There is no gentler way: no state is worth it, and the API server would wait for every watch."""

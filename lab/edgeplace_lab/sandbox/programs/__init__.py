@@ -6,7 +6,7 @@ from pathlib import Path
 from edgeplace.errors import InputError
 from edgeplace_lab.sandbox.processes import require_linux
 from edgeplace_lab.sandbox.programs.debian import node_exporter, prometheus, promtool, victoria_metrics
-from edgeplace_lab.sandbox.programs.golang import gateway_api_crds, istio_crds, istiod_binary
+from edgeplace_lab.sandbox.programs.golang import gateway_api_crds, istio_crds, istiod_binary, workload
 from edgeplace_lab.sandbox.programs.releases import (
     Commands,
     actionlint,
@@ -32,6 +32,7 @@ __all__ = [
     "prometheus",
     "promtool",
     "victoria_metrics",
+    "workload",
 ]
 
 _RELEASE_ISTIOD = "EDGEPLACE_SANDBOX_ISTIOD"

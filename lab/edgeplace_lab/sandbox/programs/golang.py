@@ -43,6 +43,11 @@ def helm_binary() -> Path:
     )
 
 
+def workload() -> Path:
+    """The app that tests run on real kubelets."""
+    return _compiled("workload", package=".", doing="compiling the test workload (once)")
+
+
 def istiod_binary() -> Path:
     try:
         return _compiled(
@@ -84,9 +89,9 @@ def _required_version(name: str, module: str) -> str:
     return versions[0]
 
 
-def _compiled(name: str, *, package: str, stamp: str, doing: str) -> Path:
+def _compiled(name: str, *, package: str, doing: str, stamp: str = "") -> Path:
     source = _SOURCES / name
-    flags = [*_BUILD_FLAGS, f"-ldflags=-s -w -X {stamp}"]
+    flags = [*_BUILD_FLAGS, f"-ldflags=-s -w -X {stamp}" if stamp else "-ldflags=-s -w"]
 
     def build(folder: Path) -> None:
         # Go leaves its work files behind when it is killed, so they go where they will be removed.

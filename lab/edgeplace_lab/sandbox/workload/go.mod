@@ -1,0 +1,3 @@
+module edgeplace.dev/workload
+
+go 1.26.0
