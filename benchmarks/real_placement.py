@@ -175,8 +175,8 @@ def _time(sandbox: Sandbox, case: SmallCase, moving: bool, seconds: int) -> Timi
     report, waited = load.wait().sent_between(_WARM_UP, math.inf), meanwhile.report()
     after = landings(sandbox.items("pods"))
     print(
-        f"{case.name}, {'edgeplace' if moving else 'scheduler'}: {waited.failures} of {waited.requests} requests "
-        f"failed before the timing, and {report.failures} of {report.requests} during it; {machine_load()}; "
+        f"{case.name}, {'edgeplace' if moving else 'scheduler'}: {machine_load()}; {waited.failures} of "
+        f"{waited.requests} failed before the timing, and {report.failures} of {report.requests} during it; "
         f"pods {'stayed' if after == before else 'MOVED'} on {after}",
         file=sys.stderr,
         flush=True,
@@ -210,9 +210,8 @@ def main(quick: bool, seconds: int, seed: int) -> None:
             )
             errors += [alone.error, placed.error]
     print_table(["App", "Load", "Scheduler", "Predicted", "edgeplace", "Predicted", "Change"], rows)
-    print(
-        f"\n{sum(abs(error) <= _CLOSE for error in errors)} of {len(errors)} predictions are within {_CLOSE:.0%}."
-    )
+    close = sum(abs(error) <= _CLOSE for error in errors)
+    print(f"\n{close} of {len(errors)} predictions are within {_CLOSE:.0%}.")
 
 
 if __name__ == "__main__":

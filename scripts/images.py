@@ -45,8 +45,12 @@ def build_with_buildah(source: Path, name: str, settings: Mapping[str, str]) -> 
     if missing := missing_builders():
         raise UnavailableError(f"the image needs a Docker engine, or `apt-get install {' '.join(missing)}`")
     bases = cached("base-images", [_BASES_SCRIPT.read_text()], _make_bases)
-    on_bases = [f"--build-arg={each.upper()}=oci:{bases / each}" for each in _BASES]
-    command = ["buildah", "build", *on_bases, *_build_arguments(name)]
+    on_bases = []
+    for each in _BASES:
+        pull = ["buildah", "pull", "--quiet", f"oci:{each}"]
+        image_id = run_step(f"reading the image {each}", pull, cwd=bases, env=settings).strip()
+        on_bases.append(f"--build-arg={each.upper()}={image_id}")
+    command = ["buildah", "build", "--pull-never", *on_bases, *_build_arguments(name)]
     run_step(f"building {name}", command, cwd=source, env=settings)
 
 

@@ -1,4 +1,4 @@
-"""Install with apt what `make test-nodes` lacks, and nothing else: Docker's containerd must not be replaced."""
+"""Install with apt what `make test-nodes` lacks, and no more: Docker's containerd must not be replaced."""
 
 import os
 import subprocess

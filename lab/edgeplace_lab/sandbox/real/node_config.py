@@ -32,8 +32,6 @@ class Share:
     """How much of this machine a node has."""
 
     cores: int
-    speed: float
-    """Of each core, where 1 is the machine's own."""
     quota: float | None
     """The cores' worth of CPU time that its pods get, if that is less than all."""
     withheld_bytes: int
@@ -46,7 +44,7 @@ class Share:
         speed = min(max(Hardware.of(node).speed / CORE_HERTZ, _SLOWEST), 1)
         memory = int(parse_quantity(asked.get("memory", machine_bytes)))
         quota = cores * speed if cores * speed < machine_cores else None
-        return cls(cores, speed, quota, max(machine_bytes - memory, 0))
+        return cls(cores, quota, max(machine_bytes - memory, 0))
 
 
 def kubelet(share: Share, unified: bool) -> Manifest:
