@@ -165,6 +165,38 @@ def test_traffic_takes_the_path_of_least_delay():
     in_virtual_time(main)
 
 
+def test_traffic_goes_round_a_site_that_is_cut_off_or_not_at_all():
+    async def main():
+        links = Links()
+        links.set("a", "b", 1, None)
+        links.set("b", "c", 1, None)
+        links.cut_off(["b"])
+        pairs = ["ab", "ba", "ac", "bz", "bb", "az"]
+        assert [pair for pair in pairs if links.reaches(*pair)] == ["bb", "az"]
+        links.set("a", "c", 5, None)
+        assert (links.delay("a", "c"), links.delay("a", "b")) == (5, float("inf"))
+        links.cut_off([])
+        assert links.delay("a", "c") == 2
+
+    in_virtual_time(main)
+
+
+def test_a_message_waits_out_a_cut_even_if_it_was_on_its_way():
+    async def main():
+        links, loop = Links(), asyncio.get_running_loop()
+        links.set("a", "b", 2, None)
+        loop.call_later(1, links.cut_off, ["b"])
+        loop.call_later(10, links.cut_off, [])
+
+        async def sent_during_the_cut():
+            await asyncio.sleep(3)
+            await links.carry("b", "a", 0)
+
+        assert await stays(links.carry("a", "b", 0), sent_during_the_cut()) == [10, 12]
+
+    in_virtual_time(main)
+
+
 @pytest.mark.parametrize("link", [("a", 1, None), ("b", -1, None), ("b", float("nan"), None), ("b", 1, 0)])
 def test_an_impossible_link_is_refused(link):
     with pytest.raises(InputError):

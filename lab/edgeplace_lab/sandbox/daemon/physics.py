@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 
 import networkx as nx
 
@@ -25,12 +26,17 @@ class _Direction:
 
 
 class Links:
-    """Traffic takes the path of least delay. Sites with no path between them are no distance apart."""
+    """Traffic takes the path of least delay. Sites that no links join are no distance apart.
+
+    Nothing enters, leaves or crosses a site that is cut off.
+    """
 
     def __init__(self) -> None:
         self._graph: nx.DiGraph[str] = nx.DiGraph()
-        self._paths: dict[tuple[str, str], list[_Direction]] = {}
+        self._paths: dict[tuple[str, str], list[_Direction] | None] = {}
         self._lans: dict[str, tuple[float, float | None]] = {}
+        self._cut: frozenset[str] = frozenset()
+        self._rerouted = asyncio.Event()
 
     def set(self, site: str, other: str, delay: float, bandwidth: float | None) -> None:
         if site == other:
@@ -38,7 +44,12 @@ class Links:
         _require_possible(delay, bandwidth)
         for ends in ((site, other), (other, site)):
             self._graph.add_edge(*ends, delay=delay, direction=_Direction(delay, bandwidth))
-        self._paths.clear()
+        self._reroute()
+
+    def cut_off(self, sites: Iterable[str]) -> None:
+        """These sites are cut off from now on, and no others."""
+        self._cut = frozenset(sites)
+        self._reroute()
 
     def set_lan(self, site: str, delay: float, bandwidth: float | None) -> None:
         _require_possible(delay, bandwidth)
@@ -48,26 +59,51 @@ class Links:
         """The ends of each link, both ways round."""
         return list(self._graph.edges)
 
+    def reaches(self, origin: str, target: str) -> bool:
+        return not self._cut or self._path(origin, target) is not None
+
     def delay(self, origin: str, target: str) -> float:
-        return sum(direction.delay for direction in self._path(origin, target))
+        """Infinite across a cut."""
+        path = self._path(origin, target)
+        return math.inf if path is None else sum(direction.delay for direction in path)
 
     async def carry(self, origin: str, target: str, size: int) -> None:
         """Return when a message has gone from one machine to another. It crosses each link whole, in turn."""
         if origin == target:
             delay, bandwidth = self._lans.get(origin, (0, None))
             await asyncio.sleep(delay + _sending_seconds(size, bandwidth))
-        for direction in self._path(origin, target):
+        for direction in await self._open_path(origin, target):
             await direction.carry(size)
+        # A cut also holds up what was on its way.
+        await self._open_path(origin, target)
 
-    def _path(self, origin: str, target: str) -> list[_Direction]:
+    async def _open_path(self, origin: str, target: str) -> list[_Direction]:
+        while (path := self._path(origin, target)) is None:
+            await self._rerouted.wait()
+        return path
+
+    def _reroute(self) -> None:
+        self._paths.clear()
+        self._rerouted.set()
+        self._rerouted = asyncio.Event()
+
+    def _path(self, origin: str, target: str) -> list[_Direction] | None:
+        """None if a cut parts the two."""
         if (origin, target) not in self._paths:
-            try:
-                sites = nx.shortest_path(self._graph, origin, target, weight="delay")
-            except (nx.NodeNotFound, nx.NetworkXNoPath):
-                sites = []
-            hops = itertools.pairwise(sites)
-            self._paths[origin, target] = [self._graph.edges[hop]["direction"] for hop in hops]
+            self._paths[origin, target] = self._find_path(origin, target)
         return self._paths[origin, target]
+
+    def _find_path(self, origin: str, target: str) -> list[_Direction] | None:
+        if origin != target and self._cut & {origin, target}:
+            return None
+        if origin == target or origin not in self._graph or target not in self._graph:
+            return []
+        uncut = nx.restricted_view(self._graph, self._cut, []) if self._cut else self._graph
+        try:
+            sites = nx.shortest_path(uncut, origin, target, weight="delay")
+        except nx.NetworkXNoPath:
+            return None if nx.has_path(self._graph, origin, target) else []
+        return [self._graph.edges[hop]["direction"] for hop in itertools.pairwise(sites)]
 
 
 def _require_possible(delay: float, bandwidth: float | None) -> None:
