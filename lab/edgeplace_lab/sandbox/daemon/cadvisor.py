@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from prometheus_client.core import CounterMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from edgeplace_lab.sandbox.daemon.world import World, node_name_of
+from edgeplace_lab.sandbox.daemon.bound_pods import node_name_of
+from edgeplace_lab.sandbox.daemon.world import World
 from edgeplace_lab.sandbox.manifest import Manifest, key_of
 
 _LABELS = ("node", "instance", "metrics_path", "cpu", "namespace", "pod", "id", "container", "image", "name")
@@ -29,7 +30,7 @@ class Cadvisor(Collector):
         for pod in self._world.pods.items.values():
             if pod["status"]["phase"] == "Running":
                 running[node_name_of(pod)].append(pod)
-        for node in self._world.running_nodes():
+        for node in self._world.reporting_nodes():
             name, cpu = key_of(node), self._world.cpu_of(node)
             cpu.processor.catch_up()
             target = (name, name, "/metrics/cadvisor", "total")

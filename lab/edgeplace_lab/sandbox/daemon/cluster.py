@@ -41,7 +41,7 @@ class Cluster:
         self.contents = Contents(supervisor, api, etcd, istio_crds)
         self.prometheus = Prometheus(supervisor, http, ports)
         self.world = World(api)
-        self.requests = RequestMetrics()
+        self.requests = RequestMetrics(self.world.is_cut_off)
         self.servers = PodServers(self.world, http, self.requests, ports.control)
         self.node_keeper = NodeKeeper(api, self.world)
         self.pod_keeper = PodKeeper(api, self.world, self.servers)
@@ -73,7 +73,7 @@ class Cluster:
             await self.world.nodes.refresh()
             return all(
                 is_true(node, "Ready") and not node["spec"].get("taints")
-                for node in self.world.running_nodes()
+                for node in self.world.reporting_nodes()
             )
 
         await asyncio.gather(boot_kubernetes(), self.prometheus.start())
@@ -144,6 +144,8 @@ class Actions:
 
     async def set_link(self, site: str, other: str, delay: float, bandwidth: float | None) -> None:
         self._world.links.set(site, other, delay, bandwidth)
+        # The new link may lead round a cut.
+        self._cluster.mesh.wake()
 
     async def set_lan(self, site: str, delay: float, bandwidth: float | None) -> None:
         self._world.links.set_lan(site, delay, bandwidth)
@@ -155,28 +157,29 @@ class Actions:
 
     async def stop_node(self, name: str) -> None:
         await self._require_node(name)
-        self._world.stopped.add(name)
-        self._world.cpus.pop(name, None)
-        self._cluster.servers.close_node(name)
+        self._world.stop_node(name)
         self._cluster.mesh.wake()
 
     async def start_node(self, name: str) -> None:
         await self._require_node(name)
-        self._world.stopped.discard(name)
-        self._cluster.node_keeper.wake(name)
-        self._cluster.pod_keeper.wake(name)
+        self._world.start_node(name)
         self._cluster.mesh.wake()
 
     async def set_fault(self, site: str, fault: Fault | None) -> None:
-        if site not in self._world.first_nodes():
+        world, mesh = self._world, self._cluster.mesh
+        link_changes = world.is_cut(site) != (fault == "cut")
+        if link_changes or site not in world.first_nodes():
             await self._catch_up()
-        if site not in self._world.first_nodes():
+        if site not in world.first_nodes():
             raise InputError(f"no node is at site {site!r}")
-        if fault:
-            self._world.faults[site] = fault
+        if fault == "cut":
+            mesh.freeze(site)
         else:
-            self._world.faults.pop(site, None)
+            mesh.thaw(site)
+        world.set_fault(site, fault)
         await self._cluster.servers.apply_faults()
+        if link_changes:
+            await mesh.sync()
 
     async def stop_api_server(self) -> None:
         async with self._cluster.busy:
@@ -206,5 +209,5 @@ class Actions:
     async def _require_node(self, name: str) -> None:
         if name not in self._world.nodes.items:
             await self._catch_up()
-        if name not in self._world.nodes.items:
+        if name not in self._world.nodes.items and not self._world.is_cut_off(name):
             raise InputError(f"the sandbox has no node {name!r}")

@@ -23,7 +23,7 @@ class NodeExporter(Collector):
         top = GaugeMetricFamily("node_cpu_frequency_max_hertz", "The hardware's limit.", labels=core)
         limit = GaugeMetricFamily("node_cpu_scaling_frequency_max_hertz", "The policy's limit.", labels=core)
         power = GaugeMetricFamily("kepler_node_cpu_watts", "Power.", labels=["node_name", "instance", "zone"])
-        for node in self._world.running_nodes():
+        for node in self._world.reporting_nodes():
             name, hardware = key_of(node), Hardware.of(node)
             clock = self._world.cpu_of(node)
             clock.read()
@@ -48,12 +48,12 @@ class SiteExporter(Collector):
         harvest = GaugeMetricFamily("victron_dc_pv_power_watts", "Solar power.", labels=["site"])
         for site, readings in self._world.batteries.items():
             for family, reading in zip((charge, harvest), readings, strict=True):
-                if reading is not None:
+                if reading is not None and not self._world.is_cut(site):
                     family.add_metric([site], reading)
         yield from (charge, harvest, self._ping())
 
     def _ping(self) -> Metric:
-        """Each scrape counts as one ping over each link, in each direction."""
+        """Each scrape counts as one ping over each link, in each direction. Across a cut it times out."""
         labels = ["goldpinger_instance", "call_type", "host_ip"]
         family = HistogramMetricFamily("goldpinger_peers_response_time_s", "Pings.", labels=labels)
         world = self._world
@@ -68,5 +68,6 @@ class SiteExporter(Collector):
                 seconds = min(4 * world.links.delay(origin, target), _PING_TIMEOUT)
                 count, total = count + 1, total + seconds
                 self._pings[name, address] = count, total
-                family.add_metric([name, "ping", address], [("+Inf", count)], total)
+                if not world.is_cut(origin):
+                    family.add_metric([name, "ping", address], [("+Inf", count)], total)
         return family

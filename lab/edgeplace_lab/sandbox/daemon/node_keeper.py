@@ -1,4 +1,4 @@
-"""The kubelet stand-in's work on Nodes: adopt each one, and keep it alive until it is stopped."""
+"""The kubelet stand-in's work on Nodes: adopt each one, and keep it alive while it is in contact."""
 
 import asyncio
 import itertools
@@ -6,6 +6,7 @@ import time
 
 from edgeplace.snapshot.nodes import HOSTNAME
 from edgeplace_lab.sandbox.daemon.addresses import NODES
+from edgeplace_lab.sandbox.daemon.admission.rules import PRESSURES
 from edgeplace_lab.sandbox.daemon.annotations import Hardware
 from edgeplace_lab.sandbox.daemon.api import Api, WorkQueue
 from edgeplace_lab.sandbox.daemon.pace import pace_for
@@ -14,7 +15,6 @@ from edgeplace_lab.sandbox.manifest import Manifest, key_of, labels_of, timestam
 
 _LEASES = "/apis/coordination.k8s.io/v1/namespaces/kube-node-lease/leases"
 _DEFAULT_CAPACITY = {"cpu": "4", "memory": "8Gi", "pods": "110"}
-_PRESSURES = ("MemoryPressure", "DiskPressure", "PIDPressure")
 
 
 class NodeKeeper:
@@ -27,11 +27,12 @@ class NodeKeeper:
         self._statuses = WorkQueue(self._report)
         self._leases = WorkQueue(self._renew)
         world.nodes.on_change(self._changed)
+        world.on_contact(self._wake)
 
     async def run(self) -> None:
         await asyncio.gather(self._statuses.run(), self._leases.run(), self._keep_time())
 
-    def wake(self, name: str) -> None:
+    def _wake(self, name: str) -> None:
         self._leases.add(name)
         self._statuses.add(name)
 
@@ -56,7 +57,7 @@ class NodeKeeper:
     async def _renew(self, name: str) -> None:
         # Off the clock until it succeeds, so that only the queue retries.
         known = self._renewed.pop(name, None)
-        if not (node := self._world.running_node(name)):
+        if not (node := self._world.reporting_node(name)):
             return
         owner = {"apiVersion": "v1", "kind": "Node", "name": name, "uid": node["metadata"]["uid"]}
         spec = {"holderIdentity": name, "leaseDurationSeconds": 40, "renewTime": timestamp("microseconds")}
@@ -68,7 +69,7 @@ class NodeKeeper:
         self._renewed[name] = time.monotonic()
 
     async def _report(self, name: str) -> None:
-        node = self._world.running_node(name)
+        node = self._world.reporting_node(name)
         if node and (patch := node_patch(node, self._addresses[name])):
             await self._api.call("PATCH", f"/api/v1/nodes/{name}/status", patch)
 
@@ -89,7 +90,7 @@ def node_patch(node: Manifest, address: str) -> Manifest | None:
     # A pressure that a user sets by hand is theirs to keep.
     wanted |= {
         kind: ("False", f"KubeletHasNo{kind}", "")
-        for kind in _PRESSURES
+        for kind in PRESSURES
         if found.get(kind, ("Unknown",))[0] == "Unknown"
     }
     times = dict.fromkeys(("lastHeartbeatTime", "lastTransitionTime"), timestamp())

@@ -4,6 +4,7 @@ import asyncio
 import math
 import random
 import socket
+from asyncio.trsock import TransportSocket
 from collections.abc import Awaitable, Callable
 
 import aiohttp
@@ -11,12 +12,13 @@ from aiohttp import web
 
 from edgeplace.errors import InputError, UnavailableError
 from edgeplace_lab.sandbox.daemon.annotations import Behaviour, Call, Hardware
+from edgeplace_lab.sandbox.daemon.bound_pods import is_terminal, node_name_of, uid_of
 from edgeplace_lab.sandbox.daemon.mesh.envoy import CALLER_HEADER, ORIGIN_HEADER, SERVICE_HEADER, VIA_HEADER
 from edgeplace_lab.sandbox.daemon.request_metrics import Exchange, RequestMetrics, Workload
-from edgeplace_lab.sandbox.daemon.world import World, cores_in, node_name_of
+from edgeplace_lab.sandbox.daemon.world import World, cores_in
 from edgeplace_lab.sandbox.faults import Fault
 from edgeplace_lab.sandbox.load import SEED_HEADER, SERVING_SITE_HEADER
-from edgeplace_lab.sandbox.manifest import Manifest, key_of, site_of
+from edgeplace_lab.sandbox.manifest import Manifest, site_of
 
 # Ends a cycle of calls, which would otherwise never stop.
 _MAX_HOPS = 32
@@ -39,18 +41,18 @@ class PodServers:
         self.metrics = metrics
         self.port = port
         self._servers: dict[str, PodServer] = {}
-        world.pods.on_change(self._close_deleted)
+        world.bound_pods.on_change(self._close_ended)
 
-    def get(self, key: str) -> "PodServer | None":
-        return self._servers.get(key)
+    def get(self, uid: str) -> "PodServer | None":
+        return self._servers.get(uid)
 
     async def open(self, pod: Manifest, url_of: UrlOfCall, limit: int | None) -> None:
-        key, node = key_of(pod), self.world.running_node(node_name_of(pod))
-        if key not in self.world.pods.items or not node:
+        uid, node = uid_of(pod), self.world.running_node(node_name_of(pod))
+        if uid not in self.world.bound_pods.items or not node:
             return
-        if key not in self._servers:
-            self._servers[key] = PodServer(self, pod, site_of(node), url_of)
-        server = self._servers[key]
+        if uid not in self._servers:
+            self._servers[uid] = PodServer(self, pod, site_of(node), url_of)
+        server = self._servers[uid]
         server.limit = limit
         await server.suffer(self.world.faults.get(server.site))
 
@@ -58,12 +60,8 @@ class PodServers:
         for server in list(self._servers.values()):
             await server.suffer(self.world.faults.get(server.site))
 
-    def close_node(self, node: str) -> None:
-        for key in [key for key, server in self._servers.items() if server.workload.node == node]:
-            self._servers.pop(key).close()
-
-    def _close_deleted(self, old: Manifest | None, new: Manifest | None) -> None:
-        if old and not new and (server := self._servers.pop(key_of(old), None)):
+    def _close_ended(self, old: Manifest | None, new: Manifest | None) -> None:
+        if old and (not new or is_terminal(new)) and (server := self._servers.pop(uid_of(old), None)):
             server.close()
             self.metrics.forget_pod(server.workload)
 
@@ -86,7 +84,7 @@ class PodServer:
         self._changing = asyncio.Lock()
 
     async def suffer(self, fault: Fault | None) -> None:
-        """Behave as a fault demands. With none, listen and answer."""
+        """Behave as a fault demands. With none, or behind a cut, listen and answer."""
         async with self._changing:
             if not self._listener and not self._closed and fault != "refusal":
                 address, loop = self._pod["status"]["podIP"], asyncio.get_running_loop()
@@ -110,16 +108,12 @@ class PodServer:
                 connection.transport.abort()
 
     def _drop_packets(self, dropping: bool) -> None:
-        """The kernel discards a packet whose TTL is below the socket's least, and loopback's is 64.
-
-        So no handshake, data or keepalive probe is acknowledged, as on a dead link, and it takes no root.
-        """
         if not dropping and self._audible.is_set():
             return
         transports = [each.transport for each in self._server.connections if each.transport]
         sockets = [each.get_extra_info("socket") for each in transports if not each.is_closing()]
         for each in (*(self._listener.sockets if self._listener else ()), *sockets):
-            each.setsockopt(socket.IPPROTO_IP, _IP_MINTTL, 255 if dropping else 0)
+            drop_packets(each, dropping)
         (self._audible.clear if dropping else self._audible.set)()
 
     async def _handle(self, request: web.BaseRequest) -> web.Response:
@@ -138,7 +132,7 @@ class PodServer:
         world, clock = self._owner.world, asyncio.get_running_loop().time
         if not (node := world.running_node(self.workload.node)):
             return web.Response(status=503)
-        pod = world.pods.items.get(key_of(self._pod), self._pod)
+        pod = world.bound_pods.items.get(uid_of(self._pod), self._pod)
         behaviour, caller = Behaviour.of(pod), Workload.from_header(request.headers.get(CALLER_HEADER, ""))
         site, origin, via = (
             site_of(node),
@@ -194,7 +188,7 @@ class PodServer:
         if behaviour.service_time == "exponential":
             computing, waiting = computing * chance.expovariate(1), waiting * chance.expovariate(1)
         cpu = self._owner.world.cpu_of(node)
-        cgroup = cpu.cgroups[pod["metadata"]["uid"]]
+        cgroup = cpu.cgroups[uid_of(pod)]
         cgroup.weight, cgroup.limit = cpu_weight(pod), cpu_limit(pod)
         await cpu.processor.run(cgroup, computing)
         await asyncio.sleep(waiting + computing * (hardware.hidden_slowdown - 1))
@@ -220,6 +214,14 @@ class PodServer:
         except (aiohttp.ClientError, OSError, InputError, UnavailableError):
             return False
         return response.ok
+
+
+def drop_packets(receiver: socket.socket | TransportSocket, dropping: bool) -> None:
+    """The kernel discards a packet whose TTL is below the socket's least, and loopback's is 64.
+
+    So no handshake, data or keepalive probe is acknowledged, as on a dead link, and it takes no root.
+    """
+    receiver.setsockopt(socket.IPPROTO_IP, _IP_MINTTL, 255 if dropping else 0)
 
 
 def cpu_weight(pod: Manifest) -> float:

@@ -4,10 +4,11 @@ import bisect
 import itertools
 import json
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from edgeplace_lab.sandbox.daemon.world import node_name_of
+from edgeplace_lab.sandbox.daemon.bound_pods import node_name_of
 from edgeplace_lab.sandbox.manifest import Manifest, labels_of
 
 _MILLISECONDS = (0.5, 1, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10000, 30000, 60000)
@@ -112,7 +113,8 @@ class RequestMetrics:
     with thousands of series that holds up the requests that are being timed.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_cut_off: Callable[[str], bool] = lambda node: False) -> None:
+        self._is_cut_off = is_cut_off
         self._series: dict[Workload, dict[tuple[str, ...], _Totals]] = defaultdict(dict)
 
     def record(self, reporter: Literal["source", "destination", "waypoint"], exchange: Exchange) -> None:
@@ -132,9 +134,8 @@ class RequestMetrics:
         series[labels].add(exchange)
 
     def exposition(self) -> bytes:
-        return "".join(
-            totals.lines() for series in self._series.values() for totals in series.values()
-        ).encode()
+        scraped = (series for here, series in self._series.items() if not self._is_cut_off(here.node))
+        return "".join(totals.lines() for series in scraped for totals in series.values()).encode()
 
     def forget_pod(self, workload: Workload) -> None:
         """A sidecar's series end with its pod."""

@@ -22,6 +22,10 @@ class Endpoint:
     labels: dict[str, str]
     ready: bool
 
+    @property
+    def address(self) -> str:
+        return str(self.pod["status"]["podIP"])
+
 
 @dataclass(frozen=True)
 class Group:

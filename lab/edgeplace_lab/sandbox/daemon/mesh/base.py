@@ -11,13 +11,14 @@ from edgeplace.errors import InputError
 from edgeplace_lab.sandbox.daemon.addresses import PROXIES
 from edgeplace_lab.sandbox.daemon.annotations import Behaviour, Call
 from edgeplace_lab.sandbox.daemon.api import Api, Mirror
+from edgeplace_lab.sandbox.daemon.bound_pods import node_name_of
 from edgeplace_lab.sandbox.daemon.mesh.callers import Caller, Destination
 from edgeplace_lab.sandbox.daemon.mesh.proxy import Proxy
 from edgeplace_lab.sandbox.daemon.mesh.registry import Registry
 from edgeplace_lab.sandbox.daemon.pod_servers import PodServers
 from edgeplace_lab.sandbox.daemon.request_metrics import Exchange, Workload
 from edgeplace_lab.sandbox.daemon.supervisor import Supervisor
-from edgeplace_lab.sandbox.daemon.world import World, node_name_of
+from edgeplace_lab.sandbox.daemon.world import World
 from edgeplace_lab.sandbox.load import Via
 from edgeplace_lab.sandbox.manifest import Manifest, key_of
 
@@ -38,6 +39,8 @@ class Mesh(abc.ABC):
             for plural in ("destinationrules", "virtualservices", "sidecars")
         ]
         self._proxies: dict[str, Proxy] = {}
+        self._frozen: dict[str, Registry] = {}
+        """By site: what its proxies knew when it was cut off."""
         self._numbers = itertools.count()
         self._workloads: dict[str, Workload] = {}
         self._first_nodes: dict[str, Manifest] = {}
@@ -46,7 +49,7 @@ class Mesh(abc.ABC):
         self._pushing = asyncio.Lock()
         for mirror in (world.nodes, world.pods, self._services, *self._configuration):
             mirror.on_change(lambda old, new: self.wake())
-        world.pods.on_change(self._forget_deleted_pod)
+        world.bound_pods.on_change(self._forget_deleted_pod)
 
     @abc.abstractmethod
     async def review(self, admission_review: Manifest) -> Manifest:
@@ -80,6 +83,13 @@ class Mesh(abc.ABC):
     def wake(self) -> None:
         self._stale.set()
 
+    def freeze(self, site: str) -> None:
+        """A site's proxies hear of no change from now on. One that starts later knows what the others do."""
+        self._frozen.setdefault(site, self._registry())
+
+    def thaw(self, site: str) -> None:
+        self._frozen.pop(site, None)
+
     async def refresh(self) -> None:
         mirrors = (self._world.nodes, self._world.pods, self._services, *self._configuration)
         await asyncio.gather(*(mirror.refresh() for mirror in mirrors))
@@ -92,7 +102,8 @@ class Mesh(abc.ABC):
 
     async def entrances(self, site: str, namespace: str, service: str, via: Via, count: int) -> list[str]:
         """The URL of a Service on each of a site's first Envoys."""
-        if f"{namespace}/{service}" not in self._services.items:
+        services = self._frozen[site].services if site in self._frozen else self._services.items
+        if f"{namespace}/{service}" not in services:
             raise InputError(f"namespace {namespace} has no Service {service!r}")
         nodes = self._world.first_nodes()
         if site not in nodes:
@@ -112,6 +123,7 @@ class Mesh(abc.ABC):
             while self._proxies:
                 await self._proxies.popitem()[1].stop()
         self._workloads.clear()
+        self._frozen.clear()
 
     async def _url_of_call(self, pod: Manifest, node: Manifest, call: Call) -> str:
         [url] = await self._prepare([_destination_of(pod, node, call)])
@@ -120,8 +132,8 @@ class Mesh(abc.ABC):
     def _declared_calls(self) -> list[Destination]:
         return [
             _destination_of(pod, node, call)
-            for pod in self._world.pods.items.values()
-            if (node := self._world.nodes.items.get(node_name_of(pod)))
+            for pod in self._world.bound_pods.items.values()
+            if (node := self._world.running_node(node_name_of(pod)))
             for call in Behaviour.of(pod).calls
         ]
 
@@ -145,8 +157,8 @@ class Mesh(abc.ABC):
     def _proxy_for(self, destination: Destination) -> Proxy:
         name = self._proxy_name(destination)
         if name not in self._proxies:
-            address = str(PROXIES + next(self._numbers))
-            self._proxies[name] = Proxy(self._supervisor, name, address, self._servers.port)
+            site, address = destination.caller.site, str(PROXIES + next(self._numbers))
+            self._proxies[name] = Proxy(self._supervisor, name, site, address, self._servers.port)
         return self._proxies[name]
 
     async def _open(self, proxies: list[Proxy]) -> None:
@@ -170,28 +182,33 @@ class Mesh(abc.ABC):
 
     async def _push(self) -> None:
         async with self._pushing:
-            rules, virtual_services, sidecars = (
-                sorted(mirror.items.values(), key=_age) for mirror in self._configuration
-            )
-            world = self._world
-            self._first_nodes = world.first_nodes()
-            await self._configure(
-                Registry(
-                    nodes=dict(world.nodes.items),
-                    pods=dict(world.pods.items),
-                    services=dict(self._services.items),
-                    rules=rules,
-                    virtual_services=virtual_services,
-                    sidecars=sidecars,
-                )
-            )
+            self._first_nodes = self._world.first_nodes()
+            await self._configure(self._registry())
 
-    async def _serve(self, registry: Registry, service: Manifest) -> None:
-        """Have a Service's pods listen, before any proxy is told of them."""
+    def _registry(self) -> Registry:
+        rules, virtual_services, sidecars = (
+            sorted(mirror.items.values(), key=_age) for mirror in self._configuration
+        )
+        return Registry(
+            nodes=dict(self._world.nodes.items),
+            pods=dict(self._world.pods.items),
+            services=dict(self._services.items),
+            rules=rules,
+            virtual_services=virtual_services,
+            sidecars=sidecars,
+        )
+
+    async def _serve(self, registry: Registry, service: Manifest, cut_site: str | None = None) -> None:
+        """Have a Service's pods listen, before any proxy is told of them.
+
+        A registry speaks only for the pods on its own side of a cut: at `cut_site`, or at no cut site.
+        """
         for endpoint in registry.endpoints(service):
-            self._workloads[endpoint.pod["status"]["podIP"]] = Workload.of(endpoint.pod)
-            limit = registry.inbound_limit(endpoint.pod, service)
-            await self._servers.open(endpoint.pod, self._url_of_call, limit)
+            self._workloads[endpoint.address] = Workload.of(endpoint.pod)
+            site = registry.site_of(endpoint)
+            if cut_site == (site if site in self._frozen else None):
+                limit = registry.inbound_limit(endpoint.pod, service)
+                await self._servers.open(endpoint.pod, self._url_of_call, limit)
 
     def _forget_deleted_pod(self, old: Manifest | None, new: Manifest | None) -> None:
         if old and not new and Behaviour.of(old).calls:

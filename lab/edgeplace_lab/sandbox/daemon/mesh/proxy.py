@@ -13,8 +13,9 @@ OnRequest = Callable[[Destination, dict[str, str]], None]
 
 
 class Proxy:
-    def __init__(self, supervisor: Supervisor, name: str, address: str, port: int) -> None:
+    def __init__(self, supervisor: Supervisor, name: str, site: str, address: str, port: int) -> None:
         self.name = name
+        self.site = site
         self.address = address
         self.port = port
         self.destinations: dict[str, Destination] = {}

@@ -92,6 +92,12 @@ class RealIstiod(Mesh):
         async with self._servers.http.post(f"{self.url}/validate", json=admission_review) as response:
             return dict(await response.json(content_type=None))
 
+    def freeze(self, site: str) -> None:
+        raise InputError(
+            "a site cannot be cut off under the real istiod, which would go on configuring its proxies:"
+            " use the fault `silence`, or a sandbox without the real istiod"
+        )
+
     async def reset(self) -> None:
         await super().reset()
         await self._push()

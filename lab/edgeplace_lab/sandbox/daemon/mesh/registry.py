@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from edgeplace_lab.sandbox.daemon.mesh import rules
 from edgeplace_lab.sandbox.daemon.mesh.balancing import Endpoint, Upstream, balanced, evenly
 from edgeplace_lab.sandbox.daemon.mesh.callers import DOMAIN, Caller, Destination, mesh_labels
-from edgeplace_lab.sandbox.manifest import Manifest, is_true, key_of, labels_of, selects
+from edgeplace_lab.sandbox.manifest import Manifest, is_true, key_of, labels_of, selects, site_of
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,9 @@ class Registry:
             if node and status.get("podIP", "").startswith("127.") and not ending:
                 found.append(Endpoint(pod, mesh_labels(labels_of(pod), node), is_true(pod, "Ready")))
         return sorted(found, key=lambda endpoint: key_of(endpoint.pod))
+
+    def site_of(self, endpoint: Endpoint) -> str:
+        return site_of(self.nodes[endpoint.pod["spec"]["nodeName"]])
 
     def inbound_limit(self, pod: Manifest, service: Manifest) -> int | None:
         """The requests that a pod's sidecar lets in at once. A Sidecar's pool replaces a rule's."""

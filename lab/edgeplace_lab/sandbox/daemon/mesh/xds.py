@@ -35,13 +35,19 @@ _PREVIOUS_PRIORITIES = {
 }
 
 
-def resources(routes: Mapping[Destination, Route], pod_port: int) -> Resources:
+def resources(
+    routes: Mapping[Destination, Route], pod_port: int, detours: Mapping[str, str] | None = None
+) -> Resources:
+    """`detours` gives the address to call in place of a pod's own."""
     upstreams = {name: upstream for route in routes.values() for name, upstream in route.upstreams.items()}
     host = {"name": ROUTES, "domains": ["*"], "routes": [_route(*entry) for entry in routes.items()]}
     table = {"@type": f"{TYPE}config.route.v3.RouteConfiguration", "name": ROUTES, "virtual_hosts": [host]}
     return {
         ("clusters", ""): [_cluster(*entry) for entry in upstreams.items()],
-        **{("endpoints", name): [_assignment(name, each, pod_port)] for name, each in upstreams.items()},
+        **{
+            ("endpoints", name): [_assignment(name, each, pod_port, detours or {})]
+            for name, each in upstreams.items()
+        },
         ("routes", ROUTES): [table],
     }
 
@@ -158,7 +164,7 @@ def _outlier_detection(outliers: Manifest) -> Manifest:
     return detection
 
 
-def _assignment(name: str, upstream: Upstream, port: int) -> Manifest:
+def _assignment(name: str, upstream: Upstream, port: int, detours: Mapping[str, str]) -> Manifest:
     groups = [
         {
             "locality": {
@@ -169,7 +175,7 @@ def _assignment(name: str, upstream: Upstream, port: int) -> Manifest:
             "load_balancing_weight": group.weight,
             "priority": group.priority,
             "lb_endpoints": [
-                endpoint(each.pod["status"]["podIP"], port)
+                endpoint(detours.get(each.address, each.address), port)
                 | {"health_status": "HEALTHY" if each.ready else "UNHEALTHY"}
                 for each in group.endpoints
             ],
