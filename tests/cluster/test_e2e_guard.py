@@ -15,7 +15,9 @@ def test_the_suite_refuses_a_cluster_that_is_not_marked_and_touches_nothing(clus
     given = {"EDGEPLACE_E2E_KUBECONFIG": str(cluster.kubeconfig), "EDGEPLACE_E2E_PROVIDER": "false"}
     command = [sys.executable, "-m", "pytest", "-q", "-p=no:cacheprovider", "-m=nodes", "tests/e2e"]
 
-    result = subprocess.run(command, cwd=ROOT, env=cluster.environment | given, capture_output=True, text=True)
+    result = subprocess.run(
+        command, cwd=ROOT, env=cluster.environment | given, capture_output=True, text=True
+    )
 
     assert result.returncode == 1
     assert "is not marked as a test cluster" in result.stdout
@@ -29,6 +31,11 @@ def test_the_suite_never_stops_the_control_planes_node_and_needs_three_other_sit
 
     layout = Layout.of(nodes)
 
-    assert (layout.near, layout.far, layout.operator, layout.safe) == ("harbour-1", "ridge-1", "valley-1", "z-server")
+    assert (layout.near, layout.far, layout.operator, layout.safe) == (
+        "harbour-1",
+        "ridge-1",
+        "valley-1",
+        "z-server",
+    )
     with pytest.raises(UnfitClusterError, match="three zones"):
         Layout.of(nodes[:-1])

@@ -1,12 +1,12 @@
 """The settings of a node's containerd, kubelet, kube-proxy and pod network."""
 
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from kubernetes.utils import parse_quantity
-
+from edgeplace_lab.sandbox.daemon.admission.resources import allocatable_of
 from edgeplace_lab.sandbox.daemon.annotations import Hardware
 from edgeplace_lab.sandbox.daemon.pace import REAL
 from edgeplace_lab.sandbox.manifest import Manifest
@@ -38,11 +38,11 @@ class Share:
 
     @classmethod
     def of(cls, node: Manifest, machine_cores: int, machine_bytes: int) -> Self:
-        """What a Node's capacity and annotations ask for, as far as the machine has it."""
-        asked = node.get("status", {}).get("capacity", {})
-        cores = min(max(round(parse_quantity(asked.get("cpu", machine_cores))), 1), machine_cores)
+        """What a Node's status and annotations ask for, as far as the machine has it."""
+        asked = allocatable_of(node)
+        cores = min(math.ceil(asked["cpu"] / 1000) or machine_cores, machine_cores)
         speed = min(max(Hardware.of(node).speed / CORE_HERTZ, _SLOWEST), 1)
-        memory = int(parse_quantity(asked.get("memory", machine_bytes)))
+        memory = asked["memory"] or machine_bytes
         quota = cores * speed if cores * speed < machine_cores else None
         return cls(cores, quota, max(machine_bytes - memory, 0))
 

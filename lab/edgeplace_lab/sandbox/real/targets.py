@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
+from edgeplace_lab.sandbox.daemon.bound_pods import node_name_of
 from edgeplace_lab.sandbox.daemon.pace import REAL
 from edgeplace_lab.sandbox.daemon.prometheus import Target
-from edgeplace_lab.sandbox.daemon.world import address_of, node_name_of
+from edgeplace_lab.sandbox.daemon.world import address_of
 from edgeplace_lab.sandbox.manifest import Manifest, key_of
 from edgeplace_lab.sandbox.real.addresses import KUBELET_METRICS_PORT
 

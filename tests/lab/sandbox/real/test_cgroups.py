@@ -66,7 +66,10 @@ def test_the_machines_root_cgroup_is_never_changed(tmp_path):
 
 def test_a_very_slow_node_gets_a_longer_period_as_a_quota_cannot_be_under_a_millisecond(tmp_path):
     Cgroup({"cpu,cpuacct": tmp_path}).limit_cpu(0.1)
-    assert [(tmp_path / f"cpu.cfs_{name}_us").read_text() for name in ("quota", "period")] == ["1000", "10000"]
+    assert [(tmp_path / f"cpu.cfs_{name}_us").read_text() for name in ("quota", "period")] == [
+        "1000",
+        "10000",
+    ]
 
 
 def test_a_record_cannot_name_a_cgroup_that_is_not_a_sandboxs(tmp_path):

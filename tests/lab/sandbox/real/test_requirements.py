@@ -25,7 +25,9 @@ def test_a_user_who_is_not_root_is_pointed_to_sudo_and_the_stand_ins(up, monkeyp
 
 def test_missing_programs_are_told_as_the_packages_to_install(up, monkeypatch):
     monkeypatch.setattr(requirements, "_require_privileges", lambda: None)
-    monkeypatch.setattr(requirements, "_find", lambda name: None if name in ("ctr", "containerd", "ip") else name)
+    monkeypatch.setattr(
+        requirements, "_find", lambda name: None if name in ("ctr", "containerd", "ip") else name
+    )
     assert "`apt-get install containerd iproute2`" in up()
 
 

@@ -28,7 +28,9 @@ def test_a_packet_reaches_the_node_that_has_its_address_or_its_pod():
 
 
 def test_a_packet_for_any_other_address_goes_nowhere():
-    assert deliveries(10, packet("203.0.113.1"), packet("192.0.2.99"), b"\x60" + packet("192.0.2.11")[1:]) == []
+    assert (
+        deliveries(10, packet("203.0.113.1"), packet("192.0.2.99"), b"\x60" + packet("192.0.2.11")[1:]) == []
+    )
 
 
 def test_only_a_users_machine_has_a_router_for_cluster_ips():
@@ -48,7 +50,9 @@ def test_packets_queue_for_a_links_bandwidth():
 
 
 def test_a_link_drops_what_its_buffer_cannot_hold():
-    arrived = deliveries(10, *[packet("192.0.2.11", 1500)] * 1000, links={("cloud", "harbour"): Link(0, 24e6)})
+    arrived = deliveries(
+        10, *[packet("192.0.2.11", 1500)] * 1000, links={("cloud", "harbour"): Link(0, 24e6)}
+    )
     assert len(arrived) == pytest.approx(200, abs=1)
 
 
