@@ -1,4 +1,4 @@
-"""The end-to-end suite stops nodes and deletes AppGraphs, so it must refuse a cluster that is not for that."""
+"""The end-to-end suite stops nodes and deletes AppGraphs, so it must refuse any other cluster."""
 
 import subprocess
 import sys
