@@ -15,6 +15,7 @@ COPY README.md LICENSE ./
 COPY operator operator
 COPY solvers solvers
 COPY examples examples
+COPY deploy/base deploy/base
 RUN uv sync --frozen --no-default-groups --no-editable
 
 FROM ${BASE}

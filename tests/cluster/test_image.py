@@ -42,6 +42,7 @@ def test_the_image_places_an_app_as_its_own_user(container, cluster, service_acc
     run("buildah", "copy", "--chown=65532", container, kubeconfig, "/kubeconfig")
     assert run(*inside, container, "id", "-u").strip() == "65532"
     assert "tickets" in run(*inside, container, "edgeplace", "examples")
+    assert "kind: Deployment" in run(*inside, container, "edgeplace", "manifests", "--image=edgeplace:1")
 
     cluster.kubectl("apply", "-f", "-", stdin=run(*inside, container, "edgeplace", "examples", "shop"))
     command = [*inside, container, "edgeplace", "run", f"--webhook=127.0.0.1:{free_port()}"]

@@ -17,6 +17,7 @@ from kubernetes import client, config
 from edgeplace.kube import Api, ApiError
 from edgeplace.snapshot.frequency import Cap, CapReport
 from edgeplace_lab.sandbox import programs
+from edgeplace_lab.sandbox.background import EDGEPLACE
 from tests.support import manifests
 from tests.support.cluster import (
     field,
@@ -196,6 +197,8 @@ def test_the_wheel_runs_as_the_image_would_with_no_extras(cluster, service_accou
     assert by_name(run("edgeplace", "crds", **outside)).keys() == {
         ("CustomResourceDefinition", f"{path.stem}.edgeplace.dev") for path in (ROOT / "crds").iterdir()
     }
+    printing = ("manifests", "--image=example.org/edgeplace:1")
+    assert run("edgeplace", *printing, **outside) == run(*EDGEPLACE, *printing)
     example = ROOT / "examples/harbour.yaml"
     planned = json.loads(run(programs.kubectl(), "edgeplace", "plan", "-f", example, "-o", "json", **outside))
     assert planned["apps"][0]["placement"] == {"decode": ["harbour-1"], "detect": ["cloud-1"]}

@@ -20,6 +20,7 @@ COMMANDS = (
     "reproduce",
     "train",
     "release",
+    "manifests",
     "crds",
     "examples",
     "sandbox",
