@@ -1,5 +1,5 @@
 image:
-  # No image is published. Build deploy/Dockerfile, and name your copy here.
+  # A released chart names the released image. From a clone, build deploy/Dockerfile and name your copy here.
   repository: localhost/edgeplace
   tag: ""  # Default: the chart's appVersion.
   pullPolicy: IfNotPresent
