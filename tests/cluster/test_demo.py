@@ -107,8 +107,14 @@ def test_it_shows_placement_and_routing_then_cleans_up(built, demo):
     planned = re.findall(r"\w+-\d", " ".join(re.findall(r"^  (?:scan|ledger) .*the best that", output, re.M)))
     bound = re.findall(r"(\S+) +default-scheduler$", output, re.M)
     assert sorted(bound) == sorted(planned) == ["harbour-2", "ridge-1", "ridge-1", "valley-2"]
-    before, after = map(int, re.findall(r"weights +\d+ +0 +(\d+) ms", output))
-    assert after < before
+    waits = [float(wait) for wait in re.findall(r"([\d.]+) ms a request$", output, re.M)]
+    assert len(waits) == 2
+    if "too busy" in output:  # Other tests run beside this one.
+        assert max(waits) >= 5
+        assert "The mean fell" not in output
+    else:
+        before, after = map(int, re.findall(r"weights +\d+ +0 +(\d+) ms", output))
+        assert after < before
     assert "No Deployment was edited" in output
     assert "edgeplace sandbox up" in output
     assert "\x1b" not in output

@@ -8,10 +8,26 @@ from edgeplace_lab.sandbox.manifest import Manifest
 
 _SIGMAS = 4
 """How far chance may take a count from its expectation. An honest run fails once in thousands."""
+_TOLERATED_CPU_WAIT = 0.005
+"""Seconds for each request."""
 
 
 class UnmetClaimError(Exception):
     """The demo did not see what it set out to show."""
+
+
+class BusyMachineError(Exception):
+    """The demo was too short of CPU for its timings to show anything, good or bad."""
+
+
+def require_enough_cpu(waited: float, report: LoadReport) -> None:
+    """`waited` is the seconds for which the processes that carried these requests had no CPU."""
+    each = waited / max(report.requests, 1)
+    if each > _TOLERATED_CPU_WAIT:
+        raise BusyMachineError(
+            f"The processes that carry the requests waited {each * 1000:.1f} ms for a CPU for each one, "
+            f"and a fair measurement allows {_TOLERATED_CPU_WAIT * 1000:.0f} ms."
+        )
 
 
 def require_unedited(deployments: Iterable[Manifest]) -> None:

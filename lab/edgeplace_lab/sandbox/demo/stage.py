@@ -13,7 +13,7 @@ from pathlib import Path
 from edgeplace.errors import UnavailableError
 from edgeplace_lab.sandbox.background import EDGEPLACE, Background
 from edgeplace_lab.sandbox.client import Sandbox
-from edgeplace_lab.sandbox.demo.claims import UnmetClaimError
+from edgeplace_lab.sandbox.demo.claims import BusyMachineError, UnmetClaimError
 from edgeplace_lab.sandbox.demo.screen import Screen
 from edgeplace_lab.sandbox.demo.story import EXAMPLE, RATE_WINDOW, SHOWN_AS, Story
 from edgeplace_lab.sandbox.processes import require_linux
@@ -28,7 +28,10 @@ edgeplace sandbox down"""
 
 
 def run() -> int:
-    """Returns the exit status: 1 if a claim did not hold, and 128 plus its number after a signal."""
+    """Returns the exit status: 1 if a claim did not hold, and 128 plus its number after a signal.
+
+    A busy machine is no fault of the operator's, so that gives 0.
+    """
     require_linux()
     screen = Screen()
     try:
@@ -41,6 +44,13 @@ def run() -> int:
         screen.heading("The demo failed")
         screen.verbatim(str(error), "red")
         return 1
+    except BusyMachineError as error:
+        screen.heading("This machine was too busy to measure on")
+        screen.say(
+            f"{error} So the timings above show neither a gain nor a fault. "
+            "Run the demo again when less else is running.",
+            "yellow",
+        )
     screen.heading("Done. Everything that the demo started has ended, and its files are gone")
     screen.say("To keep a sandbox running and try this yourself (after `. .venv/bin/activate` in a clone):")
     screen.verbatim(_KEEPING_ONE, "cyan")

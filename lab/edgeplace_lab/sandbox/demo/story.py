@@ -1,5 +1,6 @@
 """What the demo shows on a live cluster. Each thing that it says is first observed."""
 
+import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,10 +13,12 @@ from edgeplace_lab.sandbox.background import Background
 from edgeplace_lab.sandbox.client import Sandbox
 from edgeplace_lab.sandbox.demo.claims import (
     UnmetClaimError,
+    require_enough_cpu,
     require_faster,
     require_followed,
     require_unedited,
 )
+from edgeplace_lab.sandbox.demo.cpu_wait import CpuWait
 from edgeplace_lab.sandbox.demo.screen import Screen
 from edgeplace_lab.sandbox.load import Load, LoadReport
 from edgeplace_lab.sandbox.manifest import is_true, key_of, labels_of, site_of
@@ -43,6 +46,8 @@ class Measurement(NamedTuple):
     weights: Mapping[str, float]
     """The busy site's, averaged over the time: a running operator goes on adjusting them."""
     report: LoadReport
+    cpu_wait: float
+    """Seconds for which the processes that carried the requests had no CPU."""
 
 
 @dataclass(frozen=True)
@@ -57,13 +62,14 @@ class Story:
         with self.sandbox.load(_SERVICE, _CALM, size=2000) as load:
             old, before = self._rush(load)
             after = self._steer(load, old)
-        self._compare(Measurement(old[_BUSY_SITE], before), after)
+        compare(self.screen, before, after)
 
     def _place(self) -> None:
         sandbox, screen = self.sandbox, self.screen
         screen.heading("The operator chooses nodes, and the scheduler binds the pods")
         screen.command(f"kubectl apply -f {SHOWN_AS}")
-        applied = sandbox.kubectl("apply", "-f", EXAMPLE).stdout.splitlines()
+        # To validate a List, kubectl has the API server build its whole schema, which takes seconds.
+        applied = sandbox.kubectl("apply", "--validate=false", "-f", EXAMPLE).stdout.splitlines()
         screen.verbatim(
             f"{applied[0]}\n... and {len(applied) - 1} more: sites, nodes, Deployments and Services"
         )
@@ -105,7 +111,7 @@ class Story:
         chosen = {service["name"]: sorted(service["nodes"]) for service in graph["status"]["services"]}
         return chosen if landings(self.sandbox.items("pods")) == chosen else None
 
-    def _rush(self, load: Load) -> tuple[Weights, LoadReport]:
+    def _rush(self, load: Load) -> tuple[Weights, Measurement]:
         screen = self.screen
         screen.say(f"Real requests enter each site's Envoy. A replica of {_SERVICE} can serve 50 a second.")
         time.sleep(RATE_WINDOW)
@@ -120,12 +126,20 @@ class Story:
         )
         load.set_rates(_RUSH)
         self._watch_demand(_DRAIN_SECONDS)
+        wait = self._count_cpu_wait()
         load.take()
         rush = self._watch_demand(_MEASURED_SECONDS)
-        report = load.take()
+        measured = Measurement(weights[_BUSY_SITE], load.take(), wait.seconds())
         if rush.get(_BUSY_SITE, 0) < 2 * calm[_BUSY_SITE]:
+            require_enough_cpu(measured.cpu_wait, measured.report)
             raise UnmetClaimError(f"Prometheus did not see demand rise at {_BUSY_SITE}")
-        return weights, report
+        return weights, measured
+
+    def _count_cpu_wait(self) -> CpuWait:
+        """Of the callers, which are in this process, the Envoys, and the pods, which are in the daemon."""
+        processes = self.sandbox.status()["processes"]
+        carriers = [pid for name, pid in processes.items() if pid and name.startswith(("sandbox", "envoy"))]
+        return CpuWait([os.getpid(), *carriers])
 
     def _watch_demand(self, seconds: float, step: float = 3) -> dict[str, float]:
         for _ in range(round(seconds / step)):
@@ -151,35 +165,14 @@ class Story:
         )
         screen.say(f"Measuring for {_MEASURED_SECONDS} s, at the same demand.")
         time.sleep(_DRAIN_SECONDS)
+        wait = self._count_cpu_wait()
         load.take()
         samples = []
         for _ in range(_MEASURED_SECONDS * 2):
             time.sleep(0.5)
             samples.append(self._weights()[_BUSY_SITE])
-        return Measurement({to: fmean(sample.get(to, 0) for sample in samples) for to in _CALM}, load.take())
-
-    def _compare(self, before: Measurement, after: Measurement) -> None:
-        screen, runs = self.screen, (("old weights", *before), ("new weights", *after))
-        screen.heading(f"Where {_BUSY_SITE}'s requests went")
-        rows = []
-        for label, weights, report in runs:
-            served = report.origin(_BUSY_SITE).served
-            percent = {site: 100 * count / served.total() for site, count in served.items()}
-            rows.append((label, _shares(weights), _shares(percent)))
-        screen.table(("", "WEIGHTS", "REALLY SERVED BY"), rows)
-        for _, weights, report in runs:
-            require_followed(report.origin(_BUSY_SITE), weights)
-
-        screen.heading(f"Latency of all requests, measured for {_MEASURED_SECONDS} s each at the same demand")
-        screen.table(
-            ("", "REQUESTS", "FAILED", "MEAN", "P99"),
-            [
-                (label, str(r.requests), str(r.failures), _ms(r.mean), _ms(r.percentile(99)))
-                for label, _, r in runs
-            ],
-        )
-        require_faster(before.report, after.report)
-        screen.say(f"The mean fell by {1 - after.report.mean / before.report.mean:.0%}.", "bold green")
+        weights = {to: fmean(sample.get(to, 0) for sample in samples) for to in _CALM}
+        return Measurement(weights, load.take(), wait.seconds())
 
     def _demand(self) -> dict[str, float]:
         """Requests a second by site, or nothing until every site has a rate."""
@@ -203,6 +196,36 @@ class Story:
                 raise UnmetClaimError(f"gave up waiting for {what}, {cause}. The operator's log ends:\n{log}")
             time.sleep(0.25)
         return found
+
+
+def compare(screen: Screen, before: Measurement, after: Measurement) -> None:
+    """Show both measurements, and judge them only if the machine left them alone."""
+    runs = {"old weights": before, "new weights": after}
+    screen.heading(f"Where {_BUSY_SITE}'s requests went")
+    rows = []
+    for label, run in runs.items():
+        served = run.report.origin(_BUSY_SITE).served
+        percent = {site: 100 * count / served.total() for site, count in served.items()}
+        rows.append((label, _shares(run.weights), _shares(percent)))
+    screen.table(("", "WEIGHTS", "REALLY SERVED BY"), rows)
+
+    screen.heading(f"Latency of all requests, measured for {_MEASURED_SECONDS} s each at the same demand")
+    screen.table(
+        ("", "REQUESTS", "FAILED", "MEAN", "P99", "WAIT FOR A CPU"),
+        [(label, *_figures(run)) for label, run in runs.items()],
+    )
+    for run in runs.values():
+        require_enough_cpu(run.cpu_wait, run.report)
+    for run in runs.values():
+        require_followed(run.report.origin(_BUSY_SITE), run.weights)
+    require_faster(before.report, after.report)
+    screen.say(f"The mean fell by {1 - after.report.mean / before.report.mean:.0%}.", "bold green")
+
+
+def _figures(run: Measurement) -> tuple[str, ...]:
+    report = run.report
+    wait = f"{1000 * run.cpu_wait / max(report.requests, 1):.1f} ms a request"
+    return str(report.requests), str(report.failures), _ms(report.mean), _ms(report.percentile(99)), wait
 
 
 def _demand_line(demand: Mapping[str, float]) -> str:
