@@ -37,6 +37,8 @@ def test_a_sandbox_from_up_to_down_beside_another(cluster, folder):
     assert "2 at harbour, 2 at ridge, 2 at valley" in run("up")
     first = processes()
     second = Sandbox()
+    shell = subprocess.check_output(["sh", "-c", f"{run('env')} kubectl version --output=json"])
+    assert len({each["minor"] for name, each in json.loads(shell).items() if name != "kustomizeVersion"}) == 1
     cluster.apply(m.node("moor-1"))
     for each in (cluster, second):
         each.apply(m.deployment("web", nodeName="moor-1" if each is cluster else "cloud-1"), m.service("web"))

@@ -37,7 +37,8 @@ def command(context: click.Context) -> None:
 def demo() -> None:
     """Show the operator placing and routing on a private sandbox, then clean up.
 
-    Exits with 1 if what it sets out to show does not happen.
+    Exits with 1 if what it sets out to show does not happen. On a machine that is too busy to measure on, it
+    says so and exits with 0.
     """
     from edgeplace_lab.sandbox.demo.stage import run
 
@@ -45,10 +46,10 @@ def demo() -> None:
 
 
 @command.command()
-@click.option("--helm", is_flag=True, help="Also compile Helm, and print its path.")
+@click.option("--helm", is_flag=True, help="Also fetch Helm, and print its path.")
 @click.option("--real-istiod", is_flag=True, help="Also compile istiod, and print its path.")
 def build(helm: bool, real_istiod: bool) -> None:
-    """Fetch and compile the programs, and start nothing."""
+    """Fetch the programs, and start nothing."""
     from edgeplace_lab.sandbox import programs
 
     programs.build()
@@ -76,10 +77,14 @@ def up(empty: bool, real_istiod: bool, real_nodes: bool, directory: Path | None)
 @command.command()
 @_directory
 def env(directory: Path | None) -> None:
-    """Print KUBECONFIG and PROMETHEUS_URL for a shell: eval "$(edgeplace sandbox env)"."""
+    """Set a shell up for the sandbox: eval "$(edgeplace sandbox env)".
+
+    It exports KUBECONFIG and PROMETHEUS_URL, and puts the kubectl of the sandbox's version first on PATH.
+    """
     sandbox = _attach(directory)
     click.echo(f"export KUBECONFIG={shlex.quote(str(sandbox.kubeconfig))}")
     click.echo(f"export PROMETHEUS_URL={shlex.quote(sandbox.prometheus)}")
+    click.echo(f'export PATH={shlex.quote(str(sandbox.kubectl_path.parent))}:"$PATH"')
 
 
 @command.command()

@@ -11,7 +11,7 @@ from typing import Any, Self, get_args
 import requests
 
 from edgeplace.errors import InputError, UnavailableError
-from edgeplace_lab.sandbox import lifecycle, programs
+from edgeplace_lab.sandbox import lifecycle
 from edgeplace_lab.sandbox.faults import Fault
 from edgeplace_lab.sandbox.folder import Folder
 from edgeplace_lab.sandbox.load import MAX_PROXIES, TIMEOUT_SECONDS, Load, Via
@@ -48,6 +48,7 @@ class Sandbox:
         self.namespace = namespace
         self.prometheus = endpoints.prometheus
         self.kubeconfig = self._folder.kubeconfig
+        self.kubectl_path = self._folder.kubectl
         if namespace != "default":
             self.kubeconfig = self._write_kubeconfig(namespace, endpoints.token, namespace)
 
@@ -96,7 +97,7 @@ class Sandbox:
             "kubeconfig": str(self.kubeconfig),
             "prometheus": self.prometheus,
             "apiServer": self._endpoints.api_server,
-            "kubectl": str(programs.kubectl()),
+            "kubectl": str(self.kubectl_path.resolve()),
             "logs": str(self._folder.logs),
             "realNodes": False,
             **self._control("status"),
@@ -118,7 +119,7 @@ class Sandbox:
         self, *arguments: str | Path, stdin: str | None = None, check: bool = True
     ) -> subprocess.CompletedProcess[str]:
         result = subprocess.run(
-            [programs.kubectl(), *arguments],
+            [self.kubectl_path, *arguments],
             env=self.environment | {"KUBECACHEDIR": str(self._folder.data / "kubectl")},
             input=stdin or "",
             capture_output=True,

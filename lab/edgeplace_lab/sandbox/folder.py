@@ -33,6 +33,8 @@ class Folder:
         self.logs = self.path / "logs"
         self.data = self.path / "data"
         self.certificate = self.data / "certificates/apiserver.crt"
+        self.kubectl = self.data / "bin/kubectl"
+        """A link to the one that goes with the sandbox's API server."""
         self.cgroups = self.data / "cgroups.json"
         self._lock = self.path / "sandbox.lock"
         self._owner = self.data / "owner.json"
@@ -70,6 +72,7 @@ class Folder:
         shutil.rmtree(self.logs, ignore_errors=True)
         self.logs.mkdir()
         self.data.mkdir(mode=0o700)
+        self.kubectl.parent.mkdir()
 
     def log(self, program: str) -> Path:
         return self.logs / f"{program}.log"

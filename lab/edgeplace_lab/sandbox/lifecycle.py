@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from typing import IO
+from typing import IO, Any
 
 from edgeplace.errors import InputError, UnavailableError
 from edgeplace_lab.sandbox import programs
@@ -83,8 +83,9 @@ def stop(folder: Folder) -> bool:
     return was_running
 
 
-def _spawn(folder: Folder, lock: IO[str], orders: dict[str, object]) -> subprocess.Popen[bytes]:
+def _spawn(folder: Folder, lock: IO[str], orders: dict[str, Any]) -> subprocess.Popen[bytes]:
     folder.prepare()
+    folder.kubectl.symlink_to(orders["commands"]["kubectl"][0])
     with folder.log("sandbox").open("w") as log:
         daemon = subprocess.Popen(
             [
