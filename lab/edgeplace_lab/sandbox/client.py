@@ -99,7 +99,6 @@ class Sandbox:
             "apiServer": self._endpoints.api_server,
             "kubectl": str(self.kubectl_path.resolve()),
             "logs": str(self._folder.logs),
-            "realNodes": False,
             **self._control("status"),
         }
 

@@ -9,7 +9,6 @@ from edgeplace_lab.sandbox.daemon.control_plane import ControlPlane
 from edgeplace_lab.sandbox.daemon.prometheus import Prometheus
 from edgeplace_lab.sandbox.daemon.supervisor import Supervisor
 from edgeplace_lab.sandbox.daemon.world import World
-from edgeplace_lab.sandbox.faults import Fault
 from edgeplace_lab.sandbox.manifest import Manifest, site_of
 
 
@@ -68,13 +67,6 @@ class CommonActions(abc.ABC):
         await self._require_node(name)
         self._world.start_node(name)
 
-    async def set_fault(self, site: str, fault: Fault | None) -> None:
-        if site not in self._world.first_nodes():
-            await self._catch_up()
-        if site not in self._world.first_nodes():
-            raise InputError(f"no node is at site {site!r}")
-        self._world.set_fault(site, fault)
-
     async def stop_api_server(self) -> None:
         async with self._busy:
             await self._control_plane.stop()
@@ -92,8 +84,14 @@ class CommonActions(abc.ABC):
         async with self._busy:
             await self._prometheus.start()
 
+    async def _require_site(self, site: str) -> None:
+        if site not in self._world.first_nodes():
+            await self._catch_up()
+        if site not in self._world.first_nodes():
+            raise InputError(f"no node is at site {site!r}")
+
     async def _require_node(self, name: str) -> None:
         if name not in self._world.nodes.items:
             await self._catch_up()
-        if name not in self._world.nodes.items:
+        if name not in self._world.nodes.items and not self._world.is_cut_off(name):
             raise InputError(f"the sandbox has no node {name!r}")

@@ -1,12 +1,11 @@
 """The sandbox's parts, put together. Each method of `Actions` is one thing that a client may ask for."""
 
 import asyncio
-import os
 from pathlib import Path
 
 import aiohttp
 
-from edgeplace.errors import InputError
+from edgeplace_lab.sandbox.daemon.actions import CommonActions
 from edgeplace_lab.sandbox.daemon.addresses import LOCALHOST, Ports
 from edgeplace_lab.sandbox.daemon.api import Api
 from edgeplace_lab.sandbox.daemon.contents import Contents
@@ -25,7 +24,7 @@ from edgeplace_lab.sandbox.daemon.supervisor import Supervisor
 from edgeplace_lab.sandbox.daemon.world import World
 from edgeplace_lab.sandbox.faults import Fault
 from edgeplace_lab.sandbox.load import Via
-from edgeplace_lab.sandbox.manifest import Manifest, is_true, site_of
+from edgeplace_lab.sandbox.manifest import Manifest, is_true
 
 
 class Cluster:
@@ -91,27 +90,17 @@ class Cluster:
                 await self.control_plane.set_pace(pace)
 
 
-class Actions:
+class Actions(CommonActions):
     """The other end of `Sandbox`, which documents each method."""
 
     def __init__(self, cluster: Cluster) -> None:
+        super().__init__(
+            cluster.supervisor, cluster.world, cluster.control_plane, cluster.prometheus, cluster.busy
+        )
         self._cluster = cluster
-        self._world = cluster.world
 
     async def status(self) -> Manifest:
-        await self._catch_up()
-        sites: dict[str, list[str]] = {}
-        for name, node in sorted(self._world.nodes.items.items()):
-            sites.setdefault(site_of(node), []).append(name)
-        return {
-            "processes": {"sandbox": os.getpid(), **self._cluster.supervisor.pids()},
-            "sites": sites,
-            "stoppedNodes": sorted(self._world.stopped),
-            "istiod": self._cluster.mesh.status(),
-            "faults": self._world.faults,
-            "pods": len(self._world.pods.items),
-            "refusals": self._cluster.webhook.refusals,
-        }
+        return await super().status() | {"realNodes": False, "istiod": self._cluster.mesh.status()}
 
     async def reset(self) -> None:
         cluster = self._cluster
@@ -143,35 +132,24 @@ class Actions:
         return self._cluster.webhook.refusals
 
     async def set_link(self, site: str, other: str, delay: float, bandwidth: float | None) -> None:
-        self._world.links.set(site, other, delay, bandwidth)
+        await super().set_link(site, other, delay, bandwidth)
         # The new link may lead round a cut.
         self._cluster.mesh.wake()
 
-    async def set_lan(self, site: str, delay: float, bandwidth: float | None) -> None:
-        self._world.links.set_lan(site, delay, bandwidth)
-
-    async def set_battery(self, site: str, charge: float | None, harvest: float | None) -> None:
-        if not all(isinstance(reading, int | float | None) for reading in (charge, harvest)):
-            raise InputError(f"a battery's readings are numbers or None, not {charge!r} and {harvest!r}")
-        self._world.batteries[site] = charge, harvest
-
     async def stop_node(self, name: str) -> None:
-        await self._require_node(name)
-        self._world.stop_node(name)
+        await super().stop_node(name)
         self._cluster.mesh.wake()
 
     async def start_node(self, name: str) -> None:
-        await self._require_node(name)
-        self._world.start_node(name)
+        await super().start_node(name)
         self._cluster.mesh.wake()
 
     async def set_fault(self, site: str, fault: Fault | None) -> None:
         world, mesh = self._world, self._cluster.mesh
         link_changes = world.is_cut(site) != (fault == "cut")
-        if link_changes or site not in world.first_nodes():
+        if link_changes:
             await self._catch_up()
-        if site not in world.first_nodes():
-            raise InputError(f"no node is at site {site!r}")
+        await self._require_site(site)
         if fault == "cut":
             mesh.freeze(site)
         else:
@@ -181,33 +159,9 @@ class Actions:
         if link_changes:
             await mesh.sync()
 
-    async def stop_api_server(self) -> None:
-        async with self._cluster.busy:
-            await self._cluster.control_plane.stop()
-
-    async def start_api_server(self, compact: bool) -> None:
-        async with self._cluster.busy:
-            await self._cluster.control_plane.start_api_server(compact=compact)
-            await self._cluster.control_plane.start_controllers()
-
-    async def stop_prometheus(self) -> None:
-        async with self._cluster.busy:
-            await self._cluster.prometheus.stop()
-
-    async def start_prometheus(self) -> None:
-        async with self._cluster.busy:
-            await self._cluster.prometheus.start()
-
     async def add_scrape_target(self, job: str, port: int, seconds: int) -> None:
         self._cluster.prometheus.add_target(job, port, seconds)
 
     async def _catch_up(self) -> None:
-        """See what the client has just written, unless the API server is down."""
         if self._cluster.control_plane.serving:
             await self._cluster.mesh.refresh()
-
-    async def _require_node(self, name: str) -> None:
-        if name not in self._world.nodes.items:
-            await self._catch_up()
-        if name not in self._world.nodes.items and not self._world.is_cut_off(name):
-            raise InputError(f"the sandbox has no node {name!r}")

@@ -66,7 +66,8 @@ class RealActions(CommonActions):
         await self._fleet.sync()
 
     async def set_fault(self, site: str, fault: Fault | None) -> None:
-        await super().set_fault(site, fault)
+        await self._require_site(site)
+        self._world.set_fault(site, fault)
         await self._fleet.sync()
 
     async def _catch_up(self) -> None:

@@ -6,11 +6,9 @@ A pod's own socket cannot play the part: it must still answer its own site, and 
 import itertools
 import socket
 from collections.abc import Set
-from ipaddress import IPv4Address
 
+from edgeplace_lab.sandbox.daemon.addresses import BLACK_HOLES
 from edgeplace_lab.sandbox.daemon.pod_servers import drop_packets
-
-_FIRST = IPv4Address("127.64.0.1")
 
 
 class BlackHoles:
@@ -23,7 +21,7 @@ class BlackHoles:
 
     def address_for(self, pod_address: str) -> str:
         if pod_address not in self._sockets:
-            hole = socket.create_server((str(_FIRST + next(self._numbers)), self._port))
+            hole = socket.create_server((str(BLACK_HOLES + next(self._numbers)), self._port))
             drop_packets(hole, True)
             self._sockets[pod_address] = hole
         return str(self._sockets[pod_address].getsockname()[0])
