@@ -39,7 +39,7 @@ class Cgroup:
     @classmethod
     def parse(cls, memberships: str, mountinfo: str) -> Self:
         """A machine that has both versions keeps its controllers in v1."""
-        folders = {}
+        folders: dict[str, Path] = {}
         for _, controllers, path in (line.split(":", 2) for line in memberships.splitlines()):
             for root, mount_point in _mounts(mountinfo, controllers):
                 if Path(path).is_relative_to(root):

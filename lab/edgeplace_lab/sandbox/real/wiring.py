@@ -56,7 +56,9 @@ class Wiring:
             return (Hop((sender, receiver), self.lans[origin]),) if origin in self.lans else ()
         if origin in self.cut or target in self.cut:
             return None
-        graph = nx.Graph([(*ends, {"link": link, "weight": link.delay}) for ends, link in self.links.items()])
+        graph: nx.Graph[str] = nx.Graph()
+        for ends, link in self.links.items():
+            graph.add_edge(*ends, link=link, weight=link.delay)
         if not (origin in graph and target in graph and nx.has_path(graph, origin, target)):
             return ()
         graph.remove_nodes_from(self.cut)
