@@ -1,8 +1,9 @@
-"""Any cluster, reached by kubectl, with a provider for the three things that the API cannot do."""
+"""Any cluster, reached by kubectl, with a provider for the few things that the API cannot do."""
 
 import json
 import os
 import subprocess
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from edgeplace_lab.sandbox import programs
@@ -88,6 +89,17 @@ class Cluster:
     def start_node(self, node):
         run(self._provider, "start", node)
         wait_until_usable(self, node)
+
+    @contextmanager
+    def cut_off(self, node):
+        """The node keeps running, and hears nothing from other sites."""
+        site = site_of(self.get("node", node))
+        run(self._provider, "cut", node, site)
+        try:
+            yield
+        finally:
+            run(self._provider, "mend", node, site)
+            wait_until_usable(self, node)
 
     def load_image(self, archive, nodes):
         for node in nodes:

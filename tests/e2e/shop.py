@@ -30,7 +30,7 @@ class Shop:
         self._layout = layout
         self._before = dict.fromkeys((APP, TWIN), Tally(Counter(), 0))
 
-    def open(self, node, image=workload.IMAGE):
+    def open(self, node, image=workload.IMAGE, senders_on=None):
         """Start both on `node`. They may run on the near node and the far one."""
         cluster, layout = self._cluster, self._layout
         with self._cordoned(layout.far if node == layout.near else layout.near):
@@ -38,7 +38,7 @@ class Shop:
                 *(self._deployment(name, image) for name in (APP, TWIN)), *map(m.service, (APP, TWIN))
             )
             wait_for_rollout(cluster, APP, TWIN, interval=1)
-        cluster.apply(*map(self._sender, (APP, TWIN)))
+        cluster.apply(*(self._sender(name, senders_on or layout.safe) for name in (APP, TWIN)))
         for name in (APP, TWIN):
             self.wait_for_answers(node, name)
         # The first requests may have come before kube-proxy knew the Service.
@@ -101,14 +101,14 @@ class Shop:
         container["lifecycle"] = {"preStop": {"sleep": {"seconds": 3}}}
         return found
 
-    def _sender(self, name):
+    def _sender(self, name, node):
         address = field(self._cluster, "service", name, "spec.clusterIP")
         container = {
             "name": "send",
             "image": workload.IMAGE,
             "args": ["send", f"--service={address}", f"--rate={RATE}"],
         }
-        spec = {"nodeName": self._layout.safe, "containers": [container]}
+        spec = {"nodeName": node, "containers": [container]}
         return {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": f"{name}-users"}, "spec": spec}
 
     @contextmanager

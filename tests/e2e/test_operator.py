@@ -95,6 +95,28 @@ def test_the_app_leaves_a_lost_node_while_its_twin_still_waits(installed, cut_po
     assert nodes_of(cluster, TWIN) == []
 
 
+def test_a_site_that_is_cut_off_twice_keeps_its_pod_and_serves_as_its_twin_does(
+    installed, shop, cluster, layout
+):
+    shop.open(layout.near, senders_on=layout.near)
+    shop.describe(layout.near, cooldown="1h")
+    shop.wait_until_settled(layout.near)
+    before = shop.lives()
+
+    for _ in range(2):
+        with cluster.cut_off(layout.near):
+            wait_until_equal(lambda: nodes_of(cluster, APP), [layout.far], timeout=LOSS_SECONDS, interval=1)
+        shop.wait_until_settled(layout.near)
+        shop.wait_for_answers(layout.near, TWIN)
+
+    assert shop.lives() == before
+    app, twin = shop.failures()
+    print(
+        f"failed: {app} of the app's {shop.tally().served.total() + app} requests, and {twin} of the twin's"
+    )
+    assert app <= twin + RATE
+
+
 def test_the_operator_outlives_its_own_node_and_the_app_never_notices(
     installed, cut_power, shop, cluster, layout
 ):

@@ -136,6 +136,7 @@ class Cause(StrEnum):
     UNDONE = "Undone"
     MAKING_ROOM = "MakingRoom"
     NODE_LOST = "NodeLost"
+    NODE_RETURNED = "NodeReturned"
     NODE_CORDONED = "NodeCordoned"
     NO_LONGER_FITS = "NoLongerFits"
     CLOUD_FORBIDDEN = "CloudForbidden"

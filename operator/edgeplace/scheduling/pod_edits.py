@@ -4,39 +4,51 @@ from collections.abc import Sequence
 
 from edgeplace.plan.writes import Event, Write
 from edgeplace.snapshot.base import Json, Owner
+from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.kinds import KINDS
 from edgeplace.snapshot.pod_record import DELETION_COST, POD_ANNOTATION, Detachment, PodRecord
 from edgeplace.snapshot.pods import REVISION_LABELS, Pod
 from edgeplace.snapshot.workloads import Workload
 
 
-def detach(pod: Pod, workload: Workload, app: str) -> Write:
+def detach(pod: Pod, workload: Workload, app: str, node_lost: bool = False) -> Write:
     """Its ReplicaSet loses it and starts another, while Services still send to it.
 
-    The workload becomes its owner, so that it goes if the workload does.
+    The workload becomes its controller, so that it goes if the workload does, and a drain may evict it.
     """
     label = REVISION_LABELS[workload.kind]
     labels = {label: pod.labels[label]} if label in pod.labels else {}
-    taken = Detachment(labels=labels, owners=tuple(map(_reference, pod.owners)))
+    taken = Detachment(labels=labels, owners=tuple(map(_reference, pod.owners)), node_lost=node_lost or None)
     record = (pod.record or PodRecord(app=app)).model_copy(update={"detached": taken})
     guardian = {
         "apiVersion": KINDS[workload.kind].api_version,
         "kind": workload.kind,
         "name": workload.name,
         "uid": workload.uid,
+        "controller": True,
     }
     owners = [guardian, *(_reference(owner) for owner in pod.owners if owner.kind != "ReplicaSet")]
     return _patch(pod, {POD_ANNOTATION: record.annotation}, labels={label: None}, ownerReferences=owners)
 
 
-def abandon_move(pod: Pod, serving: bool) -> Write:
-    """Give a detached pod back. Its ReplicaSet then has one too many, and drops one that is not ready.
+def abandon_move(pod: Pod, snapshot: Snapshot) -> Write:
+    """A detached pod that is not ready is not given back: its ReplicaSet might keep it and drop another."""
+    if snapshot.is_lost(pod):
+        return set_aside(pod)
+    return give_back(pod) if pod.ready else delete(pod)
 
-    One that no longer serves is deleted instead, or the ReplicaSet might keep it and drop the other.
-    """
+
+def set_aside(pod: Pod) -> Write:
+    """Leave a detached pod running on its lost node, which may only be cut off."""
     assert pod.record is not None
-    if not serving:
-        return delete(pod)
+    assert pod.record.detached is not None
+    taken = pod.record.detached.model_copy(update={"node_lost": True})
+    return _patch(pod, {POD_ANNOTATION: pod.record.model_copy(update={"detached": taken}).annotation})
+
+
+def give_back(pod: Pod) -> Write:
+    """Its ReplicaSet then has one too many. It drops one that is not ready, or else the cheapest."""
+    assert pod.record is not None
     record = pod.record.model_copy(update={"detached": None})
     return _patch(pod, {POD_ANNOTATION: record.annotation}, **_as_it_was(pod.record))
 
@@ -54,7 +66,7 @@ def set_deletion_cost(pod: Pod, cost: int, app: str) -> Write:
 def release(pod: Pod) -> Write:
     """A running pod keeps its affinity, which cannot change and no longer matters."""
     assert pod.record is not None
-    if (pod.detached and not pod.ready) or (pod.unschedulable and pod.record.admission):
+    if (pod.detached and not (pod.ready or pod.set_aside)) or (pod.unschedulable and pod.record.admission):
         return delete(pod)
     notes: Json = {POD_ANNOTATION: None} | ({} if has_users_cost(pod) else {DELETION_COST: None})
     return _patch(pod, notes, **_as_it_was(pod.record))

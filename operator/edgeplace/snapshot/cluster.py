@@ -130,11 +130,11 @@ class Snapshot:
 
     @cached_property
     def pods_by_workload(self) -> Mapping[WorkloadKey | None, list[Pod]]:
-        """The pods that have not finished. One with no owner belongs to the workload that selects it."""
+        """The pods that have not finished. One written by hand belongs to the workload that selects it."""
         pods = defaultdict(list)
         for pod in self.pods.values():
             if not pod.finished:
-                pods[pod.workload or self._selector_of(pod)].append(pod)
+                pods[pod.workload or (None if pod.uid else self._selector_of(pod))].append(pod)
         return dict(pods)
 
     @cached_property
@@ -155,9 +155,20 @@ class Snapshot:
         return hosts | {name for name, node in self.nodes.items() if node.unreadable}
 
     def living_pods(self, workload: WorkloadKey) -> tuple[Pod, ...]:
-        """Neither finished nor being deleted, oldest first."""
+        """Not finished, being deleted or set aside. The oldest is first."""
+        return tuple(pod for pod in self._undeleted_pods(workload) if not pod.set_aside)
+
+    def pods_set_aside(self, workload: WorkloadKey) -> tuple[Pod, ...]:
+        return tuple(pod for pod in self._undeleted_pods(workload) if pod.set_aside)
+
+    def _undeleted_pods(self, workload: WorkloadKey) -> list[Pod]:
         alive = (pod for pod in self.pods_by_workload.get(workload, ()) if pod.deleted is None)
-        return tuple(sorted(alive, key=lambda pod: (pod.created, pod.name)))
+        return sorted(alive, key=lambda pod: (pod.created, pod.name))
+
+    def is_lost(self, pod: Pod) -> bool:
+        """Whether it is bound to a node that is not ready, or is gone."""
+        node = self.nodes.get(pod.node)
+        return bool(pod.node) and not (node and node.ready)
 
     def services_selecting(self, namespace: str, labels: Mapping[str, str]) -> list[Service]:
         candidates = (

@@ -15,6 +15,8 @@ class Detachment(Report):
 
     labels: dict[str, str]
     owners: tuple[Json, ...]
+    node_lost: bool | None = None
+    """It was left running on a node that fell silent, and is no part of a move."""
 
 
 class PodRecord(Report):

@@ -232,6 +232,16 @@ class Pod(Record):
         return self.record is not None and self.record.detached is not None
 
     @property
+    def set_aside(self) -> bool:
+        """Whether it was detached because its node was lost."""
+        return bool(self.record and self.record.detached and self.record.detached.node_lost)
+
+    @property
+    def labels_before(self) -> dict[str, str]:
+        """With any that it lost by being detached."""
+        return self.labels | (self.record.detached.labels if self.record and self.record.detached else {})
+
+    @property
     def started(self) -> float:
         """When its newest container began to run."""
         return max([self.created, *(container.started for container in self.containers)])

@@ -158,8 +158,8 @@ class Workload(Templated):
 
     @property
     def may_surge(self) -> bool:
-        """Whether its strategy lets a new pod run beside the one that it replaces."""
-        return not self.stops_first and self._count(self.surge) > 0
+        """Whether its strategy lets a new pod run beside the one that it replaces, once it has one."""
+        return not self.stops_first and int(str(self.surge).removesuffix("%")) > 0
 
     def _count(self, value: int | str) -> float:
         return int(value[:-1]) * self.replicas / 100 if isinstance(value, str) else value

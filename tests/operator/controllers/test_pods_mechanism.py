@@ -4,49 +4,16 @@ import copy
 
 import pytest
 
-from tests.support.manifests import NOT_READY, chain, deployment, node, service, site
+from tests.support.manifests import NOT_READY, deployment, node, service, site
 from tests.support.mesh import distribute, routed
+from tests.support.moves import ready_pods, running, until, web, with_spec
 from tests.support.pods import PodWorld
 from tests.support.world import World
 
-NODES = ("harbour-1", "harbour-2", "ridge-1", "ridge-2")
 UNSCHEDULABLE = {
     "spec": {"nodeName": None},
     "status": {"conditions": [{"type": "PodScheduled", "status": "False", "reason": "Unschedulable"}]},
 }
-
-
-def running(*on, workload=None, world=PodWorld, ridge=None, placement=None, **entry):
-    """Its users are at harbour, and its pods were started before it had an AppGraph."""
-    workload = workload or deployment("web", replicas=len(on))
-    entry |= {"name": "web", "cycles": "200M", "workload": {"kind": workload["kind"]}}
-    world = world(
-        site("harbour", links={"ridge": "50ms"}),
-        site("ridge", **(ridge or {})),
-        *(node(name, cpu="16", memory="32Gi") for name in NODES),
-        workload,
-        chain("app", [entry], placement={"objective": "Latency", **(placement or {})}),
-    )
-    world.default_node = "ridge-2"
-    for name in on:
-        world.start(on=name, kind=workload["kind"])
-    return world
-
-
-def with_spec(workload, kind="Deployment", **spec):
-    return workload | {"kind": kind, "spec": workload["spec"] | spec}
-
-
-def web(world):
-    return world.status().service("web")
-
-
-def ready_pods(world):
-    return sum(pod["status"]["conditions"][0]["status"] == "True" for pod in world.pods())
-
-
-def until(world, action, **how):
-    assert any(action in world.tick(**how) for _ in range(5))
 
 
 def test_enforcing_a_well_placed_app_restarts_nothing_and_nor_does_deleting_it():
@@ -120,11 +87,11 @@ def test_pods_on_a_lost_node_are_replaced_at_once_even_with_no_webhook():
     world.webhook_up = False
     world.patch("Node", "harbour-1", NOT_READY)
     assert world.tick() == ["detach", "detach"]
-    assert world.tick() == ["delete", "delete"]
-    assert world.where() == {"ridge-2": 2}
+    assert world.tick() == []
+    assert world.where() == {"harbour-1": 2, "ridge-2": 2}
     world.webhook_up = True
     world.settle()
-    assert world.where() == {"harbour-2": 2}
+    assert world.where() == {"harbour-1": 2, "harbour-2": 2}
 
 
 def test_a_pod_with_nowhere_else_to_go_outlives_a_partition():
@@ -314,3 +281,36 @@ def test_a_site_where_a_pod_may_land_with_no_webhook_is_in_the_weights_already()
     share = written["north/harbour/*"] / (written["north/harbour/*"] + written["north/ridge/*"])
     assert 0.4 < share < 0.7
     assert share == pytest.approx(wanted["harbour"] / 100, abs=0.02)
+
+
+def test_a_detached_pod_has_a_controller_so_that_a_drain_may_evict_it():
+    world = running("ridge-1")
+    until(world, "detach", ready=False)
+    [owner] = world.objects["Pod", "web-0"]["metadata"]["ownerReferences"]
+    assert (owner["kind"], owner["controller"]) == ("Deployment", True)
+
+
+def test_a_bare_pod_with_the_apps_label_holds_up_no_move():
+    world = running("ridge-1")
+    metadata = {"name": "debug", "uid": "debug-9", "labels": {"app": "web"}}
+    world.add({"kind": "Pod", "metadata": metadata, "spec": {"nodeName": "ridge-2"}})
+    assert world.settle() == ["detach", "evict"]
+    assert world.where() == {"harbour-1": 1, "ridge-2": 1}
+
+
+def test_a_deployment_that_is_scaled_to_zero_wakes_on_its_planned_node():
+    world = running(workload=deployment("web", replicas=0))
+    world.settle()
+    world.patch("Deployment", "web", {"spec": {"replicas": 1}})
+    world.replicate()
+    assert world.where() == {"harbour-1": 1}
+
+
+def test_a_scale_down_during_a_waiting_move_keeps_the_replicas_on_two_nodes():
+    world = running("ridge-1", "ridge-1", "ridge-2", "ridge-2")
+    world.webhook_up = False
+    world.settle()
+    assert web(world).nodes == ("harbour-1", "harbour-1", "harbour-2", "harbour-2")
+    world.patch("Deployment", "web", {"spec": {"replicas": 2}})
+    world.settle()
+    assert web(world).nodes == ("harbour-1", "harbour-2")

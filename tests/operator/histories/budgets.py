@@ -60,6 +60,8 @@ class Budgets:
         direct = by in ("edgeplace", "eviction")
         if direct and is_held(service):
             self._fail(f"it deleted {name_of(pod)}, which is held")
+        if direct and (node := self._store.find("Node", node_of(pod))) and not is_ready(node):
+            self._fail(f"it deleted {name_of(pod)}, whose node may only be cut off")
         rolled = by == "controller" and rollout and rollout.from_health and not rollout.disturbed
         if self.releasing or not (direct or rolled) or not self._cluster.nodes.serves(pod):
             return

@@ -132,10 +132,14 @@ class History:
                     f"{name_of(workload)} is not restored: {notes or workload['spec']['template']['spec']}"
                 )
 
+        makers = {
+            each["metadata"]["uid"] for kind in ("ReplicaSet", "StatefulSet") for each in self.store.all(kind)
+        }
         for pod in self.store.all("Pod"):
             notes = pod["metadata"].get("annotations", {}).keys() - {"touched", "karpenter.sh/do-not-disrupt"}
-            if not is_terminating(pod) and (notes or not controller_of(pod)):
-                self.fail(f"{name_of(pod)} is not restored: {notes or 'it has no controller'}")
+            detached = controller_of(pod) not in makers
+            if not is_terminating(pod) and (notes or detached):
+                self.fail(f"{name_of(pod)} is not restored: {notes or 'it is still detached'}")
 
     def _admit(self, pod):
         admitted = self.process.admit(pod)

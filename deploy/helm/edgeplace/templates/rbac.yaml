@@ -12,7 +12,7 @@ rules:
   - apiGroups: [""]
     resources: [nodes, namespaces, pods, services, persistentvolumeclaims, persistentvolumes]
     verbs: [list, watch]
-  - apiGroups: [""]  # To replace a pod that does not serve: it is stuck, or its node is lost.
+  - apiGroups: [""]  # To replace a pod that does not serve: it is stuck.
     resources: [pods]
     verbs: [delete]
   - apiGroups: [""]  # To move one replica: its pod is taken from its ReplicaSet, and evicted once replaced.

@@ -128,7 +128,9 @@ class AppGraphController:
             finalizer = [] if marked else finalizer_writes(graph, wanted=False)
             return (*status_writes(graph, status), *undo.writes, *finalizer), not undo.done
         kept = mesh.kept | {(c.workload.kind, c.workload.key) for c in app.components}
-        kept |= {(pod.kind, pod.key) for c in app.components if c.pinning.needs_webhook for pod in c.pods}
+        for each in (c for c in app.components if c.pinning.needs_webhook):
+            aside = self.cluster.snapshot.pods_set_aside(each.workload.ref)
+            kept |= {(pod.kind, pod.key) for pod in (*each.pods, *aside)}
         undo, repins = release(marked, app.now, kept), [plan.repin for plan in plans if plan.repin]
         news = [*trial_events(app, choice.cause), *(event for repin in repins for event in repin.events)]
         services = zip(app.components, status.services, strict=True)

@@ -37,8 +37,10 @@ def keep_running(
 ) -> tuple[AppGraphStatus, tuple[Write, ...]]:
     writes, news = list[Write](), list[Event]()
     for pod in (item for item in marked if isinstance(item, Pod)):
-        if pod.detached:
-            writes.append(pod_edits.abandon_move(pod, bool(cluster.topology.serving([pod]))))
+        if pod.set_aside:
+            writes += [pod_edits.give_back(pod)] if cluster.topology.serving([pod]) else []
+        elif pod.detached:
+            writes.append(pod_edits.abandon_move(pod, cluster.snapshot))
         elif pod.unschedulable and pod.place:
             writes.append(pod_edits.delete(pod))
 

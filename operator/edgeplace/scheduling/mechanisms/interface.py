@@ -44,7 +44,7 @@ class Pinning(ABC):
     app: str
     workload: Workload
     pods: tuple[Pod, ...]
-    """Neither finished nor being deleted, oldest first."""
+    """Not finished, being deleted or set aside. The oldest is first."""
     status: ServiceStatus
 
     needs_webhook: ClassVar[bool]
@@ -59,8 +59,7 @@ class Pinning(ABC):
         return Counter(one) == Counter(other) if self.counts_replicas else set(one) == set(other)
 
     def is_lost(self, pod: Pod) -> bool:
-        node = self.cluster.snapshot.nodes.get(pod.node)
-        return bool(pod.node) and not (node and node.ready)
+        return self.cluster.snapshot.is_lost(pod)
 
     @property
     def short_of_pods(self) -> bool:

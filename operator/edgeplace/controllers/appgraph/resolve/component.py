@@ -172,10 +172,12 @@ class Component:
         nodes = topology.indices(names)
         if not nodes or len(nodes) < len(names):
             return None
-        # Sites take turns, as under the spread that a pin asks for.
+        # Sites take turns, as under the spread that a pin asks for, and so do the nodes of each site.
         turns = Counter[int]()
         ranked = []
-        for node in nodes:
+        for _, node in sorted(
+            (turn, node) for node, count in Counter(nodes).items() for turn in range(count)
+        ):
             turns[site := int(topology.site_of[node])] += 1
             ranked.append((turns[site], node))
         return tuple(sorted(islice(cycle(node for _, node in sorted(ranked)), self.replicas)))

@@ -13,6 +13,7 @@ from edgeplace.controllers.appgraph.app import App
 from edgeplace.controllers.appgraph.placement.choice import Choice
 from edgeplace.controllers.appgraph.placement.room import Room
 from edgeplace.controllers.appgraph.resolve.component import Component, Note
+from edgeplace.controllers.appgraph.rollout.cut_off import with_returned_pods
 from edgeplace.controllers.appgraph.rollout.destination import destination
 from edgeplace.controllers.appgraph.rollout.disruption import budget_objection
 from edgeplace.controllers.appgraph.rollout.recovery import next_backoff, recover
@@ -61,6 +62,8 @@ class Rollout:
 
     def _out_of_trouble(self, i: int, plan: ServicePlan) -> ServicePlan:
         component = self.app.components[i]
+        if (returned := with_returned_pods(self.app, component, plan)) is not plan:
+            return returned
         if (component.hold or i in self.choice.abandoned) and component.pinning.strands(component.widest):
             plan = lift(self.app.graph, component, plan)
         elif component.phase is Phase.FAILED:

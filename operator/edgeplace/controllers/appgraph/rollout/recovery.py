@@ -104,7 +104,7 @@ def stuck_pod_deletions(graph: AppGraph, pinning: Pinning) -> list[Write]:
         # A node is not blamed while an older pod runs there, though new ones may not start.
         hopeless = pod.unschedulable or (backing_off and pod.node in ready_nodes)
         misdirected = hopeless and pod.spec.node_affinity != workload.pod_spec.node_affinity
-        stuck = not pod.ready and (misdirected or pod.node in failed)
+        stuck = not (pod.ready or pinning.is_lost(pod)) and (misdirected or pod.node in failed)
         if outdated and stuck and pod.is_older_than(_LEAST_AGE, pinning.cluster.now):
             message = f"{pod.name} was deleted, since it is stuck on a placement that has been given up"
             event = Event(graph.kind, graph, EventReason.POD_REPLACED, message, warning=True)

@@ -13,6 +13,7 @@ from edgeplace.api.reasons import EventReason, Phase
 from edgeplace.api.status import ServiceStatus
 from edgeplace.controllers.appgraph.app import App
 from edgeplace.controllers.appgraph.resolve.component import Component
+from edgeplace.controllers.appgraph.rollout.cut_off import set_aside_writes
 from edgeplace.plan.writes import Event, Write
 from edgeplace.scheduling import pod_edits
 from edgeplace.scheduling.mechanisms.pods import PodPinning
@@ -29,13 +30,15 @@ def pod_writes(app: App, component: Component, status: ServiceStatus, paced: boo
     """`status` is the service's as this pass leaves it, with the pin that is now in force."""
     if not isinstance(component.pinning, PodPinning):
         return []
+    if settling := list(set_aside_writes(app, component)):
+        return settling
     pinning = replace(component.pinning, status=status)
     leaving = pinning.leaving if status.phase == Phase.ROLLING_OUT else []
     if component.hold:
         leaving = [pod for pod in leaving if not pod.ready and pod.record and pod.record.node]
 
     if strays := [pod for pod in pinning.pods if pod.detached and pod not in leaving]:
-        return [pod_edits.abandon_move(pod, _serves(pinning, pod)) for pod in strays]
+        return [pod_edits.abandon_move(pod, app.cluster.snapshot) for pod in strays]
     steered = not paced or _is_steered(app, pinning)
     if pinning.pin and pinning.workload.record:
         return [unpin_write(pinning.workload)] if steered or not component.ready_on else []
@@ -60,16 +63,19 @@ def _next_steps(
 
     # Pods that serve nothing need not take turns, and anywhere is better than a lost node.
     for pod in attached:
-        if pinning.is_lost(pod) and workload.kind == "StatefulSet":
-            continue  # It would get no replacement until its node was back.
-        if pinning.is_lost(pod) or (steered and not pod.ready):
+        if pinning.is_lost(pod):
+            if workload.kind != "StatefulSet":  # Which would make no other until its node was back.
+                yield pod_edits.detach(pod, workload, pinning.app, node_lost=True)
+        elif steered and not pod.ready:
             beside = pod.node and not pinning.stops_first
             yield pod_edits.detach(pod, workload, pinning.app) if beside else pod_edits.delete(pod)
 
     if detached := [pod for pod in leaving if pod.detached]:
         for pod in detached:
-            if _is_replaced(component, pinning, pod, attached):
-                yield pod_edits.evict(pod) if _serves(pinning, pod) else pod_edits.delete(pod)
+            if pinning.is_lost(pod):
+                yield pod_edits.set_aside(pod)
+            elif _is_replaced(component, pinning, pod, attached):
+                yield pod_edits.evict(pod) if pod.ready else pod_edits.delete(pod)
     elif steered and not workload.rolling and all(_serves(pinning, pod) for pod in attached):
         pod = attached[0]
         if not _is_replaced(component, pinning, pod, attached):
