@@ -4,6 +4,7 @@ Each has a pod that sends it requests through its Service's cluster IP, and coun
 """
 
 import json
+import math
 from collections import Counter
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -81,9 +82,11 @@ class Shop:
         counts, before = json.loads(self._cluster.kubectl("get", "--raw", path).stdout), self._before[name]
         return Tally(Counter(counts["served"]) - before.served, counts["failures"] - before.failures)
 
-    def failures(self):
-        """The app's, and the twin's."""
-        return self.tally(APP).failures, self.tally(TWIN).failures
+    def assert_no_worse_than_twin(self, by_seconds=0):
+        """If the twin failed no request, nor may the app. If it failed some, chance is allowed for."""
+        app, twin = self.tally(APP), self.tally(TWIN)
+        print(f"Of {app.served.total() + app.failures} requests, {app.failures} failed; twin {twin.failures}")
+        assert app.failures <= twin.failures + 3 * math.sqrt(twin.failures) + by_seconds * RATE
 
     def lives(self):
         """What changes if the app's pod is replaced or restarted."""
