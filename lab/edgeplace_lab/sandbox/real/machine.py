@@ -16,8 +16,8 @@ from edgeplace_lab.sandbox.real.namespaces import NetworkNamespace
 from edgeplace_lab.sandbox.real.node_config import CONTAINERD_SOCKET, Share
 
 _VERDICTS: dict[Fault | None, tuple[str, ...]] = {
-    "refusal": ("--protocol=tcp", "--jump=REJECT", "--reject-with=tcp-reset"),
-    "silence": ("--jump=DROP",),
+    "refusal": ("--protocol", "tcp", "--jump", "REJECT", "--reject-with", "tcp-reset"),
+    "silence": ("--jump", "DROP"),
 }
 
 
@@ -78,8 +78,8 @@ class Machine:
 
     def suffer(self, fault: Fault | None) -> None:
         """Stop what the node forwards to its pods. Probes are not forwarded, so pods stay ready."""
-        pods = f"--destination={pod_range(self.number)}"
-        rule = ("FORWARD", pods, *_VERDICTS[fault]) if fault in _VERDICTS else ()
+        pods = ("--destination", str(pod_range(self.number)))
+        rule = ("FORWARD", *pods, *_VERDICTS[fault]) if fault in _VERDICTS else ()
         if rule != self._fault_rule:
             for change, changed in (("--insert", rule), ("--delete", self._fault_rule)):
                 if changed:
