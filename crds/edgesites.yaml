@@ -81,6 +81,22 @@ spec:
                       maxProperties: 32
                       type: object
                       default: {}
+                    profile:
+                      enum:
+                      - RaspberryPi4
+                      - RaspberryPi5
+                      - RaspberryPiCM4
+                      - RaspberryPiCM5
+                      - OrangePi5
+                      - Rock5B
+                      - TuringRK1
+                      - LattePandaMu
+                      - RadxaX4
+                      - NucBoxG3Plus
+                      - SmallServer
+                      type: string
+                      description: A common machine, whose measured draw stands in for idlePower and maxPower where
+                        they are left out.
                     frequency:
                       maxLength: 40
                       pattern: ^((?:0*[1-9][0-9]*(?:\.[0-9]*)?|0*\.0*[1-9][0-9]*)(?:[eE][+-]?[0-9]{1,2})?) ?(kHz|MHz|GHz|Hz)$
@@ -90,13 +106,16 @@ spec:
                       maxLength: 40
                       pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mW|kW|MW|W)$
                       type: string
-                      description: 'What the node draws when idle, such as 3W. Default: 1W a core.'
+                      description: 'What the node draws when idle, such as 3W. Default: the profile''s, else 1W
+                        a core.'
                     maxPower:
                       maxLength: 40
                       pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mW|kW|MW|W)$
                       type: string
-                      description: 'What the node draws with every core busy, such as 9W. Default: idlePower plus
-                        3W a core.'
+                      description: 'What the node draws with every core busy, such as 9W. Default: the profile''s,
+                        else idlePower plus 3W
+
+                        a core.'
                     sharingOverhead:
                       description: With c of an app's services on a node, each runs 1 + sharingOverhead x ln c times
                         slower.

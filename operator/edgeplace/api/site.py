@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from edgeplace.api.base import Labels, Name, Spec, keyed_by
+from edgeplace.api.profiles import PROFILES, ProfileName
 from edgeplace.api.quantities import Bandwidth, Capacity, Duration, Energy, Frequency, Power, Share, written
 
 MAX_SITES = 500
@@ -16,14 +17,26 @@ class Hardware(Spec):
 
     node_selector: Labels = {}
     """Labels of the nodes that this describes. Empty matches every node of the site."""
+    profile: ProfileName | None = None
+    """A common machine, whose measured draw stands in for idlePower and maxPower where they are left out."""
     frequency: Frequency | None = None
     """Clock speed at full performance, such as 1.5GHz. Default: 2GHz."""
     idle_power: Power | None = None
-    """What the node draws when idle, such as 3W. Default: 1W a core."""
+    """What the node draws when idle, such as 3W. Default: the profile's, else 1W a core."""
     max_power: Power | None = None
-    """What the node draws with every core busy, such as 9W. Default: idlePower plus 3W a core."""
+    """What the node draws with every core busy, such as 9W. Default: the profile's, else idlePower plus 3W
+    a core."""
     sharing_overhead: float = Field(default=0, ge=0, le=100)
     """With c of an app's services on a node, each runs 1 + sharingOverhead x ln c times slower."""
+
+    @property
+    def power_range(self) -> tuple[float | None, float | None]:
+        """The watts at idle and at full load, as declared or else from the profile."""
+        idle, peak = PROFILES[self.profile] if self.profile else (None, None)
+        return (
+            idle if self.idle_power is None else self.idle_power,
+            peak if self.max_power is None else self.max_power,
+        )
 
 
 class Lan(Spec):

@@ -44,16 +44,16 @@ def figures_of(node: Node, site: EdgeSiteSpec, readings: Readings) -> Figures:
         elif not declared.frequency or reading.value <= declared.frequency:
             frequency, frequency_from = reading.value, "Held" if reading.held else "Measured"
 
-    idle = declared.idle_power
+    idle, peak = declared.power_range
     if idle is None:
         idle = DEFAULT_IDLE_WATTS_PER_CORE * cores
-        if declared.max_power is not None:
-            idle = min(idle, declared.max_power / 2)
+        if peak is not None:
+            idle = min(idle, peak / 2)
 
     power_from: Origin = "Default"
     core_power = DEFAULT_BUSY_WATTS_PER_CORE
-    if declared.max_power is not None:
-        core_power, power_from = max(declared.max_power - idle, 0) / cores, "Declared"
+    if peak is not None:
+        core_power, power_from = max(peak - idle, 0) / cores, "Declared"
     if (watts := _watts_at_full_load(node, idle, readings)) is not None:
         if power_from == "Declared" and not _plausible(watts / cores, core_power):
             doubted.append("power")

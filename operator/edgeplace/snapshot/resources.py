@@ -119,8 +119,11 @@ class EdgeSite(Resource[EdgeSiteSpec, EdgeSiteStatus]):
 
     def _check(self, spec: EdgeSiteSpec) -> Iterable[Problem]:
         for i, hardware in enumerate(spec.hardware):
-            if hardware.max_power is not None and hardware.max_power < (hardware.idle_power or 0):
-                yield Problem(f"spec.hardware[{i}].maxPower", "it is below idlePower")
+            idle, peak = hardware.power_range
+            if idle is not None and peak is not None and peak < idle:
+                source = f": {peak:g}W against {idle:g}W, with the profile {hardware.profile}"
+                message = "it is below idlePower" + (source if hardware.profile else "")
+                yield Problem(f"spec.hardware[{i}].maxPower", message)
         for i, link in enumerate(spec.links):
             if link.site == self.name:
                 yield Problem(f"spec.links[{i}].site", "a site cannot link to itself: use spec.lan")
