@@ -168,7 +168,10 @@ spec:
                       type: string
                       default: 100Mbps
                     energyPerGB:
-                      description: Energy to carry a gigabyte.
+                      description: 'Energy to carry a gigabyte. It is drawn at the end with a battery, else at the
+                        Edge end. Ends that are
+
+                        alike draw half each.'
                       maxLength: 40
                       pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mWh|kWh|MWh|mJ|kJ|MJ|Wh|J)$
                       type: string
@@ -182,6 +185,14 @@ spec:
                 - site
                 x-kubernetes-list-type: map
                 default: []
+              otherLoad:
+                maxLength: 40
+                pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mW|kW|MW|W)$
+                type: string
+                description: 'What the site draws besides its nodes, such as 6W for a modem and cameras. Default:
+                  0W. A battery''s
+
+                  history raises it, if that shows more.'
               battery:
                 description: The site's battery. Without one the site is on grid power.
                 properties:

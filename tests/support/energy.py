@@ -1,6 +1,6 @@
 """Solar sites, and a sysfs tree to cap."""
 
-from tests.support.manifests import chain, deployment, node, site
+from tests.support.manifests import app, chain, deployment, flow, node, site
 
 
 def battery(name, **fields):
@@ -47,3 +47,22 @@ class Sysfs:
     def ceilings(self):
         """0 for a file that is being written."""
         return tuple(int((policy / "scaling_max_freq").read_text() or 0) for policy in self.policies)
+
+
+def lte_mast(algorithm="auto", *, energy="10kJ", frames="200k", **spec):
+    """Three Pis behind a modem. Sending a frame to the cloud takes 2 J, and working on it here 0.4 J."""
+    link = {"site": "cloud", "latency": "35ms", "bandwidth": "10Mbps", "energyPerGB": energy}
+    mast = site("mast", frequency="1.5GHz", power=("2.7W", "6.4W"), battery=battery("mast"), **spec)
+    mast["spec"]["links"] = [link]
+    graph = app(
+        "app",
+        sources=[{"name": "camera", "site": "mast", "rate": 1}],
+        services=[{"name": "grab", "cycles": "45M"}, {"name": "detect", "cycles": "600M"}],
+        flows=[flow("camera", "grab", "200k"), flow("grab", "detect", frames)],
+        deadline="2s",
+        placement={"objective": "Energy"},
+        online={"algorithm": algorithm},
+    )
+    nodes = map(node, ("mast-1", "mast-2", "mast-3", "cloud-1"))
+    cloud = site("cloud", tier="Cloud", frequency="3GHz", power=("4W", "16W"))
+    return [mast, cloud, *nodes, deployment("grab"), deployment("detect"), graph]

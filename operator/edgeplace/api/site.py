@@ -54,7 +54,8 @@ class Link(Spec):
     latency: Duration = written("10ms", "One-way latency.")
     bandwidth: Bandwidth = written("100Mbps", "Bandwidth.")
     energy_per_gb: Energy = Field(default="0J", validate_default=True, alias="energyPerGB")
-    """Energy to carry a gigabyte."""
+    """Energy to carry a gigabyte. It is drawn at the end with a battery, else at the Edge end. Ends that are
+    alike draw half each."""
 
 
 class Harvest(Spec):
@@ -98,6 +99,9 @@ class EdgeSiteSpec(Spec):
     lan: Lan = Lan()
     links: tuple[Link, ...] = Field(default=(), max_length=MAX_SITES, json_schema_extra=keyed_by("site"))
     """Links to other sites. Traffic takes the path with the lowest latency."""
+    other_load: Power | None = None
+    """What the site draws besides its nodes, such as 6W for a modem and cameras. Default: 0W. A battery's
+    history raises it, if that shows more."""
     battery: Battery | None = None
     price_per_core_hour: float = Field(default=0, ge=0)
     """What a busy core costs an hour here, in any one currency."""

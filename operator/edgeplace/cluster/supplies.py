@@ -96,10 +96,11 @@ class Supplies:
         return draw
 
     def _base(self, site: int) -> float:
-        """What no move can save: idle nodes, and whatever else the battery's history shows that it feeds."""
+        """What no move can save: idle nodes and other load, or more if the battery's history shows it."""
         if site not in self._bases:
             topology, supply = self._topology, self._supply(site)
             base = sum(topology.figures[n].idle_power for n in np.flatnonzero(topology.site_of == site))
+            base += topology.sites[site].other_load or 0.0
             if supply.charges and supply.harvests:
                 quietest = quietest_draw(self.batteries[site].capacity, supply.charges, supply.harvests)
                 base = max(base, (quietest or 0) - sum(w.watts for w in self._work[site] if w.settled))

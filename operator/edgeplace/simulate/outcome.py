@@ -35,6 +35,10 @@ class Summary:
     dark_seconds: float
     least_charge: float | None
     final_stored_joules: float
+    edge_site_energy_joules: float = 0.0
+    """All that the Edge sites drew: idle, work, links and other load."""
+    link_bytes: float = 0.0
+    """Sent between sites, counted on each link that they crossed."""
 
 
 @dataclass(eq=False)
@@ -62,6 +66,12 @@ class Outcome:
         totals["edge"] += float(interval.watts[~truth.cloud].sum()) * seconds
         totals["cloud"] += float(interval.watts[truth.cloud].sum()) * seconds
         totals["dark"] += seconds * len(interval.dark)
+        totals["bytes"] += sum(sum(app.carried.values()) for app in interval.apps.values()) * seconds
+        for name, spec, drawn in zip(
+            truth.site_names, truth.sites, interval.site_watts.tolist(), strict=True
+        ):
+            totals["edge sites"] += drawn * seconds if spec.tier == "Edge" else 0.0
+            self.series["sitePowerWatts"][name].append(drawn)
         self.series["cost"]["total"].append(totals["cost"])
         for name, charge in interval.charges.items():
             self.series["charge"][name].append(charge)
@@ -116,6 +126,8 @@ class Outcome:
             final_stored_joules=sum(
                 (charges[name][-1] or 0.0) * plant.capacity for name, plant in self.scenario.plants.items()
             ),
+            edge_site_energy_joules=totals["edge sites"],
+            link_bytes=totals["bytes"],
         )
 
     def to_json(self) -> Json:

@@ -62,8 +62,9 @@ def render(outcomes: Sequence[Outcome]) -> str:
 <div class="charts">{figures}</div>
 {_picture(focus)}
 {_moves(focus)}
-<p>Every figure is simulated. Edge and Cloud are energy above idle. Dark is the time that sites spent with an
-empty battery. Untick a policy to hide it from the charts.</p>
+<p>Every figure is simulated. Edge sites is all that a meter at each would show: idle, work, links and other
+load. Dark is the time that sites spent with an empty battery, and drew nothing. Untick a policy to hide it
+from the charts.</p>
 </html>
 """
 
@@ -109,12 +110,16 @@ def _charts(outcomes: Sequence[Outcome]) -> Iterator[tuple[str, str]]:
     ]
     yield "Moves", event_chart(events, duration)
 
+    # Those on a battery come first, since only so many are shown.
+    sites = dict.fromkeys((*scenario.plants, *scenario.declared.topology.site_names))
+    for name in list(sites)[:_MOST_CHARTS]:
+        yield f"Whole draw of {name}", line_chart(lines("sitePowerWatts", name), duration, POWER.format)
     for key, budget in list(snapshot.budgets.items())[:_MOST_CHARTS]:
         allowed = ("budget", budget.spec.average_power)
         chart = line_chart(lines("budgetAverageWatts", key), duration, POWER.format, allowed)
         yield f"Average power under {key}", chart
     for key, _ in apps:
-        yield f"Power of {key}", line_chart(lines("powerWatts", key), duration, POWER.format)
+        yield f"Power of {key}, above idle", line_chart(lines("powerWatts", key), duration, POWER.format)
         if any(any(line.values) for line in lines("lostShare", key)):
             yield f"Requests that {key} lost", line_chart(lines("lostShare", key), duration, percent)
     for node in list(outcomes[0].series["frequencyRatio"])[:_MOST_CHARTS]:

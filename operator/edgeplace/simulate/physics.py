@@ -24,12 +24,19 @@ _RESTART_CHARGE = 0.05
 class AppInterval:
     rates: dict[str, float]
     """By source."""
+    carried: dict[Link, float]
+    """Bytes a second."""
+    site_watts: Floats
+    """By site: what it adds to the draw of nodes and links."""
     latencies: dict[str, Floats] = field(default_factory=dict)
     """By source, for sampled requests. Infinite for one that was lost."""
     served: dict[tuple[str, int], tuple[float, float]] = field(default_factory=dict)
     """By service and node: requests a second, and their mean seconds there."""
-    power: float = 0.0
-    """Dynamic compute power plus link power."""
+
+    @property
+    def power(self) -> float:
+        """Above idle, on nodes and links."""
+        return float(self.site_watts.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +48,8 @@ class Interval:
     """Cores, by node."""
     watts: Floats
     """By node, above idle."""
+    site_watts: Floats
+    """By site: all that a meter there would show."""
     harvests: dict[str, float]
     charges: dict[str, float]
     """At the end."""
@@ -66,6 +75,9 @@ class Physics:
         self._rng = np.random.default_rng(scenario.settings.seed)
         self._backlogs: dict[Key | Link | None, float] = {}
         self._idle = np.array([figures.idle_power for figures in self._truth.figures])
+        self._other_load = np.array([spec.other_load or 0.0 for spec in self._truth.sites])
+        for name, plant in scenario.plants.items():
+            self._other_load[self._truth.site_index[name]] = plant.other_load
         self.charges = {name: plant.charge for name, plant in scenario.plants.items()}
         self._dark = frozenset(name for name, charge in self.charges.items() if charge == 0)
 
@@ -85,8 +97,11 @@ class Physics:
         for key, app in apps.items():
             rates = {source: factor * rate for source, rate in declared_rates(app).items()}
             paths = Paths(app, self._endpoints(app), truth, [truth.site_index[name] for name in dark])
-            loads, link_watts = paths.loads(rates, messages)
-            results[key], traffic[key] = AppInterval(rates, power=link_watts), (paths, loads)
+            loads, carried = paths.loads(rates, messages)
+            results[key], traffic[key] = (
+                AppInterval(rates, carried, self._link_watts(carried)),
+                (paths, loads),
+            )
             for name, cycles in paths.cycles.items():
                 for pod, rate in zip(paths.endpoints[name], loads[name], strict=True):
                     wanted[pod.node] += min(rate * cycles / self._hertz[pod.node], self._limit(app, name))
@@ -98,9 +113,11 @@ class Physics:
         for key, app in apps.items():
             busy += self._serve(app, *traffic[key], results[key], shared)
         watts = busy * self._core_watts
-        drawn = watts + self._idle * [node not in down for node in range(len(watts))]
+        drawn = self._other_load + self._by_site(self._idle * [n not in down for n in range(len(watts))])
+        drawn += sum(result.site_watts for result in results.values())
+        drawn[[truth.site_index[name] for name in dark]] = 0.0
         harvests = self._feed(self._scenario.solar.mean(start, end), drawn, seconds)
-        return Interval(start, seconds, results, busy, watts, harvests, dict(self.charges), dark)
+        return Interval(start, seconds, results, busy, watts, drawn, harvests, dict(self.charges), dark)
 
     @property
     def _hertz(self) -> Floats:
@@ -109,6 +126,19 @@ class Physics:
     @property
     def _core_watts(self) -> Floats:
         return self._truth.core_power * self._cluster.speeds**3
+
+    def _by_site(self, by_node: Floats) -> Floats:
+        return np.bincount(self._truth.site_of, by_node, len(self._truth.sites)).astype(np.float64)
+
+    def _link_watts(self, carried: Mapping[Link, float]) -> Floats:
+        """By site. A link runs off the batteries at its ends, or with none, off its Edge ends."""
+        truth = self._truth
+        watts = np.zeros(len(truth.sites))
+        for link, rate in carried.items():
+            ends = [end for end in link if truth.sites[end].battery]
+            ends = ends or [end for end in link if truth.sites[end].tier == "Edge"] or list(link)
+            watts[ends] += rate * truth.network.joules_per_byte[link] / len(ends)
+        return watts
 
     def _endpoints(self, app: AppGraph) -> dict[str, list[Endpoint]]:
         truth, found = self._truth, {}
@@ -151,16 +181,15 @@ class Physics:
                     seen[name, node].append((served.rate, answered.mean()))
         result.served = {at: (sum(r for r, _ in pods), max(s for _, s in pods)) for at, pods in seen.items()}
         result.latencies = paths.latencies(stays, shared.waits, self._rng)
-        result.power += float(busy @ self._core_watts)
+        result.site_watts += self._by_site(busy * self._core_watts)
         return busy
 
     def _feed(self, irradiance: float, drawn: Floats, seconds: float) -> dict[str, float]:
-        """Returns each site's harvest."""
+        """`drawn` is by site. Returns each site's harvest."""
         harvests, dark = {}, set()
         for name, plant in self._scenario.plants.items():
             harvests[name] = plant.panel * irradiance / 1000
-            load = drawn[self._truth.site_of == self._truth.site_index[name]].sum()
-            surplus = harvests[name] - (0.0 if name in self._dark else load + plant.other_load)
+            surplus = harvests[name] - drawn[self._truth.site_index[name]]
             gain = surplus * (_CHARGING_EFFICIENCY if surplus > 0 else 1.0) * seconds / plant.capacity
             self.charges[name] = float(min(max(self.charges[name] + gain, 0.0), 1.0))
             if self.charges[name] <= (_RESTART_CHARGE if name in self._dark else 0.0):

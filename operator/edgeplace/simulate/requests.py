@@ -40,9 +40,8 @@ class Hop:
     flow: Flow
     odds: Floats
     seconds: Floats
-    joules: Floats
     crossings: list[tuple[int, int, Link, float]]
-    """A tail, a head, a link between them, and the seconds that the message takes to be sent on it."""
+    """A tail, a head, a link between them, and the bytes of the message that is sent on it."""
 
 
 class Paths:
@@ -69,27 +68,29 @@ class Paths:
 
     def loads(
         self, rates: Mapping[str, float], messages: dict[Link, list[tuple[float, float]]]
-    ) -> tuple[dict[str, Floats], float]:
-        """The requests a second at each endpoint, and the watts that links spend on them.
+    ) -> tuple[dict[str, Floats], dict[Link, float]]:
+        """The requests a second at each endpoint, and the bytes a second on each link.
 
         Adds each flow's rate and sending time to the `messages` of the links that it crosses.
         """
-        totals, watts = {name: np.zeros(len(found)) for name, found in self.endpoints.items()}, 0.0
+        totals = {name: np.zeros(len(found)) for name, found in self.endpoints.items()}
+        carried: dict[Link, float] = defaultdict(float)
         for source, rate in rates.items():
             loads = {source: np.array([0.0 if self.endpoints[source][0].site in self._dark else rate])}
             for name in self._order:
                 hops = [hop for hop in self._into[name] if hop.flow.tail in loads]
                 sent = [loads[hop.flow.tail][:, None] * hop.odds * self._times(hop) for hop in hops]
                 for part, hop in zip(sent, hops, strict=True):
-                    watts += float((part * hop.joules).sum())
-                    for tail, head, link, seconds in hop.crossings:
+                    for tail, head, link, size in hop.crossings:
                         if part[tail, head]:
+                            carried[link] += float(part[tail, head] * size)
+                            seconds = size * self._truth.network.seconds_per_byte[link]
                             messages.setdefault(link, []).append((part[tail, head], seconds))
                 if sent:
                     # A Pipeline's service runs once for all its inputs, where the first one went.
                     loads[name] = np.sum([part.sum(axis=0) for part in sent[: None if self._calls else 1]], 0)
                     totals[name] += loads[name]
-        return totals, watts
+        return totals, carried
 
     def latencies(
         self, stays: Mapping[str, Floats], waits: Mapping[Link, Floats], rng: np.random.Generator
@@ -153,7 +154,7 @@ class Paths:
     def _hop(self, flow: Flow) -> Hop:
         tails, heads, network = self.endpoints[flow.tail], self.endpoints[flow.head], self._truth.network
         size = DEFAULT_SIZE if flow.size is None else flow.size
-        odds, seconds, joules = np.zeros((3, len(tails), len(heads)))
+        odds, seconds = np.zeros((2, len(tails), len(heads)))
         crossings = []
         for i, tail in enumerate(tails):
             odds[i] = self._odds(flow.head, tail.site, heads)
@@ -161,12 +162,11 @@ class Paths:
                 legs = [((tail.site, head.site), size), ((head.site, tail.site), flow.response_size or 0.0)]
                 for pair, sent in legs[: 1 + self._calls] if tail.node < 0 or tail.node != head.node else ():
                     seconds[i, j] += network.latency[pair] + sent * network.seconds_per_byte[pair]
-                    joules[i, j] += sent * network.joules_per_byte[pair]
                     links = network.links(*pair) if sent else ()
-                    crossings += [(i, j, link, sent * network.seconds_per_byte[link]) for link in links]
+                    crossings += [(i, j, link, sent) for link in links]
                 if head.site in self._dark:
                     seconds[i, j] = math.inf
-        return Hop(flow, odds, seconds, joules, crossings)
+        return Hop(flow, odds, seconds, crossings)
 
     def _odds(self, service: str, origin: int, pods: Sequence[Endpoint]) -> Floats:
         """By the origin's weights, among the sites that have a ready pod. With none, evenly."""

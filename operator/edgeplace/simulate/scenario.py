@@ -123,7 +123,8 @@ class Scenario:
                     yield Problem(f"spec.services[{i}].workload", message, Reason.WORKLOAD_CONFLICT)
 
     def _plant(self, manifest: Manifest) -> Plant | None:
-        battery = self.declared.snapshot.sites[manifest.key.name].spec.battery
+        spec = self.declared.snapshot.sites[manifest.key.name].spec
+        battery = spec.battery
         notes = manifest.body["metadata"].get("annotations") or {}
         subject = f"{manifest.file}: EdgeSite {manifest.key}: metadata.annotations"
         known = [_PREFIX + name for name in ("panel", "charge", "other-load")]
@@ -144,4 +145,5 @@ class Scenario:
         if (charge := noted("charge", PERCENT.parse, 0.6)) > 1:
             raise InputError(f"{subject}: {_PREFIX}charge: it is more than 100%")
         panel = noted("panel", POWER.parse, battery.capacity / 3600 / _HOURS_TO_FILL)
-        return Plant(battery.capacity, battery.reserve, panel, charge, noted("other-load", POWER.parse, 0.0))
+        other_load = noted("other-load", POWER.parse, spec.other_load or 0.0)
+        return Plant(battery.capacity, battery.reserve, panel, charge, other_load)

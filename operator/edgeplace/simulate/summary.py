@@ -3,11 +3,24 @@
 import math
 from collections.abc import Sequence
 
-from edgeplace.api.quantities import CAPACITY, DURATION
+from edgeplace.api.quantities import CAPACITY, DURATION, SIZE
 from edgeplace.simulate.outcome import Outcome
 from edgeplace.simulate.scenario import Scenario
 
-COLUMNS = ("Policy", "Served", "On time", "p99", "Cost", "Edge", "Cloud", "Moves", "Least charge", "Dark")
+COLUMNS = (
+    "Policy",
+    "Served",
+    "On time",
+    "p99",
+    "Cost",
+    "Edge sites",
+    "Edge above idle",
+    "Cloud above idle",
+    "Links",
+    "Moves",
+    "Least charge",
+    "Dark",
+)
 
 
 def share(value: float) -> str:
@@ -23,8 +36,10 @@ def summary_rows(outcomes: Sequence[Outcome]) -> list[tuple[str, ...]]:
             share(found.on_time_share),
             "-" if found.p99_latency_seconds is None else DURATION.format(found.p99_latency_seconds, 3),
             f"{found.cost:.3f}",
+            CAPACITY.format(found.edge_site_energy_joules, 3),
             CAPACITY.format(found.edge_energy_joules, 3),
             CAPACITY.format(found.cloud_energy_joules, 3),
+            f"{SIZE.format(found.link_bytes, 3)}B",
             str(found.moves),
             "-" if found.least_charge is None else f"{found.least_charge:.0%}",
             f"{round(found.dark_seconds / 3600, 1):g}h",

@@ -14,7 +14,7 @@ from edgeplace.simulate.engine import simulate
 from edgeplace.simulate.queues import serve
 from edgeplace.simulate.scenario import Failure, Scenario
 from edgeplace.simulate.traces import Trace, demand_profile
-from tests.support.energy import solar_harbour
+from tests.support.energy import lte_mast, solar_harbour
 from tests.support.manifests import app, budget, chain, deployment, flow, limited, node, service, site
 
 pytestmark = pytest.mark.slow
@@ -156,6 +156,31 @@ def test_an_empty_battery_darkens_its_site_unless_work_leaves_in_time(saved):
     assert 0 == none.cost < dso.cost < 0.75 * 0.05
 
 
+@pytest.mark.parametrize(("declared", "noted"), [({"otherLoad": "4W"}, {}), ({}, {"other_load": "4W"})])
+def test_a_site_s_energy_is_all_that_its_battery_gave(saved, declared, noted):
+    summary = run(saved(lte_mast(**declared), **noted), "none", duration=HOUR).summary
+    assert summary.edge_energy_joules / HOUR == pytest.approx(0.398, abs=0.001)
+    assert summary.edge_site_energy_joules / HOUR == pytest.approx(3 * 2.7 + 4 + 0.398, abs=0.001)
+    assert summary.final_stored_joules == pytest.approx(0.6 * 400 * HOUR - summary.edge_site_energy_joules)
+
+
+def test_a_link_s_energy_drains_the_battery_at_its_end(saved):
+    free, dear = (
+        run(saved(lte_mast(energy=energy)), "offload-only", duration=HOUR).summary
+        for energy in ("0J", "10kJ")
+    )
+    assert dear.link_bytes == pytest.approx(200e3 * HOUR)
+    assert free.final_stored_joules - dear.final_stored_joules == pytest.approx(2 * HOUR)
+
+
+def test_the_table_tells_whole_sites_from_energy_above_idle(saved):
+    printed = cli(
+        "-f", saved(lte_mast()), "--duration", "1h", "--policy", "none", "--demand", "constant"
+    ).stdout
+    assert "EDGE SITES  EDGE ABOVE IDLE  CLOUD ABOVE IDLE" in printed
+    assert printed.split()[-7:-5] == ["8.5Wh", "0.398Wh"]
+
+
 def test_a_budget_is_held_by_routing(saved):
     """The cloud is quicker, but all requests there would draw 10 W, and all at the harbour 1.5 W."""
     detect = {"name": "detect", "cycles": "20M", "sites": 2, "route": {}}
@@ -198,7 +223,12 @@ def test_the_report_is_repeatable_and_keeps_a_user_s_text_as_text(saved, tmp_pat
     assert pages[0] == pages[1]
     assert "svg" in tags
     assert not tags & {"img", "script", "link"}
-    assert {f"p99 latency of default/{name}", "Battery at harbour", "Cost so far"} <= set(texts)
+    assert {
+        f"p99 latency of default/{name}",
+        "Battery at harbour",
+        "Whole draw of harbour",
+        "Cost so far",
+    } <= set(texts)
 
 
 @pytest.mark.parametrize(
