@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edgeplace.api.profiles import PROFILES
 from edgeplace.observe.manifests import Manifest, read_manifests
 from edgeplace.simulate import POLICIES
 from edgeplace.simulate.engine import simulate
@@ -25,9 +26,11 @@ from edgeplace_solvers.online.forecast import DAY
 
 EXAMPLE = Path(__file__).parent.parent / "examples/solar-video.yaml"
 SEASONS = {"summer": 172, "winter": 355}
-IDLE = 4.0
-NEED = IDLE + 24 * 155e6 / 2e9 * 7
-"""The harbour's watts: idle, plus its busy cores at 7 W each."""
+_SERVER = PROFILES["SmallServer"]
+IDLE = _SERVER.idle_power + 8.0
+"""A site's watts with no work: its server, and its other load."""
+NEED = IDLE + 24 * 155e6 / 2e9 * (_SERVER.max_power - _SERVER.idle_power) / 8
+"""The harbour's watts: those, plus what its work keeps busy of eight cores."""
 
 
 def panel_for(sun: Trace, idle_cover: float) -> float:

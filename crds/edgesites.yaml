@@ -116,6 +116,12 @@ spec:
                         else idlePower plus 3W
 
                         a core.'
+                    powerExponent:
+                      maximum: 3
+                      minimum: 1
+                      type: number
+                      description: 'At a share r of its frequency, a busy core adds r to this power of its usual
+                        watts. Default: 1.7.'
                     sharingOverhead:
                       description: With c of an app's services on a node, each runs 1 + sharingOverhead x ln c times
                         slower.

@@ -1,7 +1,7 @@
 # Two solar sites with batteries, for `edgeplace simulate`.
 #
 # Video analytics at two solar sites, with a cloud behind them. The harbour's cameras send three times as many
-# frames as the ridge's, and it starts the day nearly flat, so its work has to go elsewhere for a while.
+# frames as the ridge's, and it has too little charge for the night, so its work has to go elsewhere.
 #
 #   edgeplace simulate -f examples/solar-video.yaml --report simulation.html
 #
@@ -10,14 +10,15 @@ apiVersion: edgeplace.dev/v1alpha1
 kind: EdgeSite
 metadata:
   name: harbour
-  annotations: {simulate.edgeplace.dev/panel: 70W, simulate.edgeplace.dev/charge: 29%}
+  annotations: {simulate.edgeplace.dev/panel: 250W, simulate.edgeplace.dev/charge: 36%}
 spec:
-  hardware: [{frequency: 2GHz, idlePower: 4W, maxPower: 60W}]
+  hardware: [{profile: SmallServer, frequency: 2GHz}]
+  otherLoad: 8W  # Cameras, and a radio that draws the same whatever it carries
   links:
     - {site: ridge, latency: 3ms, bandwidth: 300Mbps}
     - {site: cloud, latency: 25ms, bandwidth: 200Mbps}
   battery:
-    capacity: 400Wh
+    capacity: 1.2kWh
     reserve: 20%
     # Victron's exporter has no `site` label, so the scrape must add one.
     charge: {query: 'victron_dc_battery_state_of_charge{site="harbour"}', unit: Percent}
@@ -28,12 +29,13 @@ apiVersion: edgeplace.dev/v1alpha1
 kind: EdgeSite
 metadata:
   name: ridge
-  annotations: {simulate.edgeplace.dev/panel: 100W, simulate.edgeplace.dev/charge: 70%}
+  annotations: {simulate.edgeplace.dev/panel: 300W, simulate.edgeplace.dev/charge: 70%}
 spec:
-  hardware: [{frequency: 2GHz, idlePower: 4W, maxPower: 60W}]
+  hardware: [{profile: SmallServer, frequency: 2GHz}]
+  otherLoad: 8W  # Cameras, and a radio that draws the same whatever it carries
   links: [{site: cloud, latency: 25ms, bandwidth: 200Mbps}]
   battery:
-    capacity: 400Wh
+    capacity: 1.2kWh
     reserve: 20%
     charge: {query: 'victron_dc_battery_state_of_charge{site="ridge"}', unit: Percent}
     harvest: {query: 'victron_dc_pv_power_watts{site="ridge"}'}

@@ -26,6 +26,8 @@ class Hardware(Spec):
     max_power: Power | None = None
     """What the node draws with every core busy, such as 9W. Default: the profile's, else idlePower plus 3W
     a core."""
+    power_exponent: float | None = Field(default=None, ge=1, le=3)
+    """At a share r of its frequency, a busy core adds r to this power of its usual watts. Default: 1.7."""
     sharing_overhead: float = Field(default=0, ge=0, le=100)
     """With c of an app's services on a node, each runs 1 + sharingOverhead x ln c times slower."""
 

@@ -12,6 +12,8 @@ from edgeplace.snapshot.selectors import has_labels
 DEFAULT_FREQUENCY = 2e9
 DEFAULT_IDLE_WATTS_PER_CORE = 1.0
 DEFAULT_BUSY_WATTS_PER_CORE = 3.0
+DEFAULT_POWER_EXPONENT = 1.7
+"""Fitted to measured Arm cores, from half speed up: see docs/power.md."""
 
 _UNDECLARED = Hardware()
 _IMPLAUSIBLE = 4
@@ -29,6 +31,11 @@ class Figures:
     sharing_overhead: float
     doubted: tuple[str, ...] = ()
     """The figures whose measurement was set aside."""
+    power_exponent: float = DEFAULT_POWER_EXPONENT
+
+    def core_power_at(self, ratio: float) -> float:
+        """What one busy core adds at this share of its frequency."""
+        return float(self.core_power * ratio**self.power_exponent)
 
 
 def figures_of(node: Node, site: EdgeSiteSpec, readings: Readings) -> Figures:
@@ -59,8 +66,10 @@ def figures_of(node: Node, site: EdgeSiteSpec, readings: Readings) -> Figures:
             doubted.append("power")
         elif watts > 0:
             core_power, power_from = watts / cores, "Held" if node.name in readings.unmetered else "Measured"
-    overhead = declared.sharing_overhead
-    return Figures(frequency, frequency_from, idle, core_power, power_from, overhead, tuple(doubted))
+    overhead, exponent = declared.sharing_overhead, declared.power_exponent or DEFAULT_POWER_EXPONENT
+    return Figures(
+        frequency, frequency_from, idle, core_power, power_from, overhead, tuple(doubted), exponent
+    )
 
 
 def _watts_at_full_load(node: Node, idle: float, readings: Readings) -> float | None:

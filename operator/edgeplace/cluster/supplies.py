@@ -122,7 +122,7 @@ class Supplies:
                 for node in (node for node in nodes if topology.site_of[node] in self.batteries):
                     cores = (service.busy_cores or 0) / len(nodes)
                     cores += (service.other_work or 0) / topology.frequency[node]
-                    watts = cores * topology.core_power[node] * topology.speed_ratio[node] ** 2
+                    watts = cores / topology.speed_ratio[node] * topology.capped_core_power[node]
                     work = _Work(app, float(watts), service.name in guests, service.name not in moved)
                     found[int(topology.site_of[node])].append(work)
         return found

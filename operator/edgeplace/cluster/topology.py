@@ -117,6 +117,11 @@ class Topology:
         return np.array([applied_ratio(node) for node in self.nodes])
 
     @cached_property
+    def capped_core_power(self) -> Floats:
+        """What one busy core adds on each node, at the frequency that it is held to."""
+        return np.array([f.core_power_at(r) for f, r in zip(self.figures, self.speed_ratio, strict=True)])
+
+    @cached_property
     def localities(self) -> tuple[dict[str, Locality], dict[str, str]]:
         return localities_of(zip(self.nodes, (self.site_names[site] for site in self.site_of), strict=True))
 

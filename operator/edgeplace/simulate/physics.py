@@ -75,6 +75,7 @@ class Physics:
         self._rng = np.random.default_rng(scenario.settings.seed)
         self._backlogs: dict[Key | Link | None, float] = {}
         self._idle = np.array([figures.idle_power for figures in self._truth.figures])
+        self._exponents = np.array([figures.power_exponent for figures in self._truth.figures])
         self._other_load = np.array([spec.other_load or 0.0 for spec in self._truth.sites])
         for name, plant in scenario.plants.items():
             self._other_load[self._truth.site_index[name]] = plant.other_load
@@ -125,7 +126,8 @@ class Physics:
 
     @property
     def _core_watts(self) -> Floats:
-        return self._truth.core_power * self._cluster.speeds**3
+        watts: Floats = self._truth.core_power * self._cluster.speeds**self._exponents
+        return watts
 
     def _by_site(self, by_node: Floats) -> Floats:
         return np.bincount(self._truth.site_of, by_node, len(self._truth.sites)).astype(np.float64)

@@ -219,7 +219,9 @@ def test_a_cap_counts_once_it_is_applied_and_is_renewed_halfway(algorithm):
     assert status.online.uncapped == {"harbour-1": "no agent has reported from it"}
     world.patch("Node", "harbour-1", CapReport.patch(CapReport(ratio=ratio)))
     world.settle()
-    assert world.status().energy_per_request == pytest.approx(status.energy_per_request * ratio**2, rel=1e-4)
+    assert world.status().energy_per_request == pytest.approx(
+        status.energy_per_request * ratio**0.7, rel=1e-4
+    )
     world.now += LIFETIME / 2 - 1
     assert not world.step()
     world.now += 1

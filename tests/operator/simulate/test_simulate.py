@@ -202,10 +202,14 @@ def test_the_example_day():
     runs = {entry["policy"]: entry for entry in json.loads(result.stdout)["policies"]}
     found = {policy: entry["summary"] for policy, entry in runs.items()}
     assert found["auto"]["cost"] < found["dso"]["cost"] < found["offload-only"]["cost"]
-    assert found["scaling-only"]["edgeEnergyJoules"] < 0.6 * found["none"]["edgeEnergyJoules"]
+    slowed, full = found["scaling-only"], found["none"]
+    assert 0.6 < slowed["edgeEnergyJoules"] / full["edgeEnergyJoules"] < 0.8
+    assert 0.9 < slowed["edgeSiteEnergyJoules"] / full["edgeSiteEnergyJoules"] < 1
     assert found["auto"]["leastCharge"] > 0.2 > found["dso"]["leastCharge"]
     assert (found["auto"]["servedShare"], found["auto"]["onTimeShare"]) == (1, pytest.approx(1, abs=0.01))
-    assert [move["reason"] for move in runs["auto"]["moves"]] == ["BatteryLow"] * 3 + ["Returned"] * 3
+    # `auto` has seen the night coming, and left before the day begins.
+    assert [move["reason"] for move in runs["auto"]["moves"]] == ["Returned"] * 3
+    assert [move["reason"] for move in runs["dso"]["moves"]] == ["BatteryLow"] * 3 + ["Returned"] * 3
 
 
 def test_the_report_is_repeatable_and_keeps_a_user_s_text_as_text(saved, tmp_path):

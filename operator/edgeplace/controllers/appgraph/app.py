@@ -100,7 +100,9 @@ class App:
         nodes, ratios = self.problem.nodes, self.topology.speed_ratio
         if (ratios == 1).all():
             return self.problem
-        slowed = replace(nodes, frequency=nodes.frequency * ratios, core_power=nodes.core_power * ratios**3)
+        slowed = replace(
+            nodes, frequency=nodes.frequency * ratios, core_power=self.topology.capped_core_power
+        )
         return replace(self.problem, nodes=slowed)
 
     @cached_property
