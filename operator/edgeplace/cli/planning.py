@@ -104,13 +104,15 @@ def _observe(files: Sequence[Path], options: dict[str, Any]) -> tuple[Snapshot, 
         records.setdefault(manifest.kind, {})[manifest.key] = manifest.record
 
     # Files written by hand have no times in them, and then nor does their plan: it is the same on every run.
+    # Prometheus, though, is asked for the history up to the real time.
+    metrics = metrics_from(options)
     dated = any(getattr(record, "created", 0) for kind in records.values() for record in kind.values())
-    snapshot = Snapshot(records, now=time.time() if dated else 0.0)
+    snapshot = Snapshot(records, now=time.time() if dated or metrics else 0.0)
     if webhook:
         # The operator would register the namespace of an AppGraph that is still only in a file.
         namespaces = frozenset(key.namespace for key in snapshot.apps) - webhook.excluded
         snapshot = replace(snapshot, webhook=replace(webhook, namespaces=namespaces))
-    if metrics := metrics_from(options):
+    if metrics:
         snapshot = replace(snapshot, readings=metrics.read(snapshot))
     return snapshot, {(manifest.kind, manifest.key): manifest.file for manifest in manifests}
 

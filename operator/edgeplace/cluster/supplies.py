@@ -102,7 +102,9 @@ class Supplies:
             base = sum(topology.figures[n].idle_power for n in np.flatnonzero(topology.site_of == site))
             base += topology.sites[site].other_load or 0.0
             if supply.charges and supply.harvests:
-                quietest = quietest_draw(self.batteries[site].capacity, supply.charges, supply.harvests)
+                quietest = quietest_draw(
+                    self.batteries[site].capacity, supply.charges, supply.harvests.as_harvest
+                )
                 base = max(base, (quietest or 0) - sum(w.watts for w in self._work[site] if w.settled))
             self._bases[site] = base
         return self._bases[site]

@@ -23,6 +23,8 @@ _OVERSHOOT = 1.05
 """Gauges read a little past full."""
 _PLAUSIBLE_WATTS = (-100.0, 1e7)
 """An inverter reads slightly below zero at night."""
+_NO_NUMBER = "gives no number"
+_NO_HARVEST = f"spec.battery.harvest.query {_NO_NUMBER}"
 
 
 class _UnknownError(Exception):
@@ -56,8 +58,13 @@ class BatteryReader:
         supplies = {}
         for site, reading in readings.items():
             answered = reading.done() and not reading.cancelled()
-            present = reading.result() if answered else (None, None, "the queries were not answered in time")
-            supplies[site[0]] = Supply(*present, *self._histories[site][1:])
+            charge, harvest, problems = (
+                reading.result() if answered else (None, None, ["the queries were not answered in time"])
+            )
+            _, charges, harvests = self._histories[site]
+            if _NO_HARVEST in problems and harvests and harvests.is_silent_night(snapshot.now):
+                harvest, problems = 0.0, [problem for problem in problems if problem != _NO_HARVEST]
+            supplies[site[0]] = Supply(charge, harvest, "; ".join(problems) or None, charges, harvests)
         self._troubled = {name for name, supply in supplies.items() if supply.problem}
         return supplies
 
@@ -73,7 +80,7 @@ class BatteryReader:
             self._demand = end, found
         return self._demand[1]
 
-    def _present(self, battery: Battery) -> tuple[float | None, float | None, str | None]:
+    def _present(self, battery: Battery) -> tuple[float | None, float | None, list[str]]:
         problems = []
 
         def reading(name: str, query: str, interpret: Callable[[list[float]], float]) -> float | None:
@@ -90,7 +97,7 @@ class BatteryReader:
             reading("charge", battery.charge.query, partial(_charge, battery)) if battery.charge else None
         )
         harvest = reading("harvest", battery.harvest.query, _harvest) if battery.harvest else None
-        return charge, harvest, "; ".join(problems) or None
+        return charge, harvest, problems
 
     def _past(self, battery: Battery, end: float) -> tuple[History, History] | None:
         def history(query: str, interpret: Callable[[list[float]], float]) -> History:
@@ -122,7 +129,7 @@ def _last_slot(snapshot: Snapshot) -> float:
 def _charge(battery: Battery, values: list[float]) -> float:
     assert battery.charge is not None
     if len(values) != 1:
-        raise _UnknownError("gives several series: select one" if values else "gives no number")
+        raise _UnknownError("gives several series: select one" if values else _NO_NUMBER)
     unit = battery.charge.unit
     share = values[0] / {"Percent": 100.0, "Ratio": 1.0, "WattHours": battery.capacity / 3600}[unit]
     if not 0 <= share <= _OVERSHOOT:
@@ -132,7 +139,7 @@ def _charge(battery: Battery, values: list[float]) -> float:
 
 def _harvest(values: list[float]) -> float:
     if not values:
-        raise _UnknownError("gives no number")
+        raise _UnknownError(_NO_NUMBER)
     if not _PLAUSIBLE_WATTS[0] <= sum(values) <= _PLAUSIBLE_WATTS[1]:
         raise _UnknownError("gives a value that is out of range for watts")
     return max(sum(values), 0.0)

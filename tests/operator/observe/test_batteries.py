@@ -94,3 +94,15 @@ def test_demand_history_is_only_read_where_there_is_a_battery():
     for now in (STEP, STEP + 15):
         assert reader.demand(sites("a", now=now))[Key("a", "b")].values == (3.0,)
     assert len(prometheus.ranges) == 1
+
+
+@pytest.mark.parametrize(("sunset", "harvest"), [(8, 0.0), (72, None)], ids=["at night", "by day"])
+def test_a_missing_harvest_is_no_fault_at_the_hours_that_the_inverter_sleeps(sunset, harvest):
+    """The sun set this many slots ago, and is up for 48."""
+
+    class Inverter(Answers):
+        def query_range(self, promql, end, step, count):
+            return [({}, tuple(math.nan if (sunset - ago) % 96 < 48 else 40.0 for ago in range(count)[::-1]))]
+
+    supply = BatteryReader(Inverter(a=[45])).read(sites("a"))["a"]
+    assert (supply.harvest, supply.problem is None) == (harvest, harvest == 0)

@@ -63,6 +63,43 @@ def test_the_harvest_forecast_is_the_darkest_day_at_the_right_hours():
     assert forecast[:96] == pytest.approx(np.roll(NIGHT_THEN_DAY, -3) / 4)
 
 
+def sunny_days(hour, night=0.0):
+    """Three days of a 60 W panel, up to this hour."""
+    hours = (hour - np.arange(287, -1, -1) / 4) % 24
+    return np.where((hours > 6) & (hours < 18), 60 * np.sin(np.pi * (hours - 6) / 12), night)
+
+
+def forecast_of(values):
+    return forecast_harvest(History(0, tuple(values)), 0, None)
+
+
+@pytest.mark.parametrize("hour", [3, 12, 19])
+def test_nights_with_no_values_are_forecast_as_nights_of_no_power(hour):
+    assert forecast_of(sunny_days(hour, math.nan)) == pytest.approx(forecast_of(sunny_days(hour)))
+
+
+def test_a_gap_that_has_not_recurred_is_not_taken_for_a_night():
+    values = sunny_days(12, math.nan)
+    values[:-100] = math.nan
+    assert forecast_of(values) is None
+
+
+@pytest.mark.parametrize("night", [0.0, math.nan])
+@pytest.mark.parametrize(
+    ("slots", "watts"),
+    [([103], 65535), ([103], 200), ([163], 65535), ([287], 65535), (range(103, 109), 65535)],
+)
+def test_wild_samples_do_not_bend_the_forecast(night, slots, watts):
+    values = sunny_days(19, night)
+    values[list(slots)] = watts
+    assert forecast_of(values) == pytest.approx(forecast_of(sunny_days(19)))
+
+
+def test_a_bright_day_after_two_dark_ones_is_not_wild():
+    values = tuple(sunny_days(12) * np.repeat([0.1, 1], [230, 58]))
+    assert History(0, values).as_harvest.values == values
+
+
 def test_demand_fades_from_the_present_to_the_usual():
     forecast = forecast_demand(History(0, NIGHT_THEN_DAY), 48 * STEP, 10.0)
     assert forecast[[0, 40, 60, 97]] == pytest.approx([10, 40, 0, 40], abs=0.01)
