@@ -38,7 +38,7 @@ spec:
     - name: Observed
       type: string
       jsonPath: .status.observedLatency
-    - name: Power
+    - name: Power-above-idle
       type: string
       jsonPath: .status.power
     - name: Headroom
@@ -751,10 +751,10 @@ spec:
                   it.
               energyPerRequest:
                 type: string
-                description: The cost model's energy for the plan.
+                description: The cost model's energy above idle, for the plan.
               power:
                 type: string
-                description: The cost model's dynamic compute power plus link power, at the current demand.
+                description: The cost model's power above idle, on nodes and links, at the current demand.
               lowerBound:
                 type: number
                 description: No placement has a smaller objective, in seconds, joules or their product, before queueing.

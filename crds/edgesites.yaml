@@ -35,6 +35,9 @@ spec:
     - name: Ready
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].status
+    - name: Power
+      type: string
+      jsonPath: .status.power
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
@@ -382,4 +385,17 @@ spec:
                     type: string
                     description: Why a reading is unknown.
                 type: object
+              power:
+                type: string
+                description: 'The site''s whole draw: idle, work, links and other load. It is rewritten once it
+                  is a tenth out.'
+              powerFrom:
+                enum:
+                - Metered
+                - Modelled
+                type: string
+                description: Metered if meters stand in for the model on some of the nodes.
+              idlePower:
+                type: string
+                description: What its ready nodes would draw with no work.
             type: object

@@ -45,6 +45,7 @@ _RESOURCES = (
             _column("Nodes", ".status.nodes", "integer"),
             _column("Charge", ".status.supply.charge"),
             _column("Ready", _condition("Ready")),
+            _column("Power", ".status.power"),
         ),
     ),
     _Resource(
@@ -59,7 +60,7 @@ _RESOURCES = (
             _column("Reason", _condition("Ready", "reason")),
             _column("Predicted", ".status.predictedLatency"),
             _column("Observed", ".status.observedLatency"),
-            _column("Power", ".status.power"),
+            _column("Power-above-idle", ".status.power"),
             _column("Headroom", ".status.headroom.factor", "number"),
             _column("Algorithm", ".spec.placement.algorithm", wide=True),
             _column("Message", _condition("Ready", "message"), wide=True),

@@ -288,9 +288,9 @@ class AppGraphStatus(Status):
     observed_latency: Seconds | None = None
     """Mean response time of the sources' requests, as Istio or the ingress controller measures it."""
     energy_per_request: Joules | None = None
-    """The cost model's energy for the plan."""
+    """The cost model's energy above idle, for the plan."""
     power: Watts | None = None
-    """The cost model's dynamic compute power plus link power, at the current demand."""
+    """The cost model's power above idle, on nodes and links, at the current demand."""
     lower_bound: float | None = None
     """No placement has a smaller objective, in seconds, joules or their product, before queueing."""
     headroom: Headroom | None = None
@@ -345,6 +345,12 @@ class EdgeSiteStatus(Status):
     links: tuple[LinkStatus, ...] = ()
     """The links that this site declares."""
     supply: SupplyStatus | None = None
+    power: Watts | None = None
+    """The site's whole draw: idle, work, links and other load. It is rewritten once it is a tenth out."""
+    power_from: Literal["Metered", "Modelled"] | None = None
+    """Metered if meters stand in for the model on some of the nodes."""
+    idle_power: Watts | None = None
+    """What its ready nodes would draw with no work."""
 
 
 class EnergyBudgetStatus(Status):

@@ -77,6 +77,11 @@ class Supplies:
         """The watts that the site is forecast to draw, with the work that it has."""
         return self._draw(site, self._work[site])
 
+    def other_load(self, site: int) -> float:
+        """The watts that it draws besides nodes and links: as declared, or as its battery's history shows."""
+        declared = self._topology.sites[site].other_load or 0.0
+        return max(self._base(site) - self._idle(site), declared) if site in self.batteries else declared
+
     def trend(self, app: AppGraph) -> Floats:
         """The app's forecast demand, as a multiple of the present one."""
         if app.key not in self._trends:
@@ -99,8 +104,7 @@ class Supplies:
         """What no move can save: idle nodes and other load, or more if the battery's history shows it."""
         if site not in self._bases:
             topology, supply = self._topology, self._supply(site)
-            base = sum(topology.figures[n].idle_power for n in np.flatnonzero(topology.site_of == site))
-            base += topology.sites[site].other_load or 0.0
+            base = self._idle(site) + (topology.sites[site].other_load or 0.0)
             if supply.charges and supply.harvests:
                 quietest = quietest_draw(
                     self.batteries[site].capacity, supply.charges, supply.harvests.as_harvest
@@ -108,6 +112,10 @@ class Supplies:
                 base = max(base, (quietest or 0) - sum(w.watts for w in self._work[site] if w.settled))
             self._bases[site] = base
         return self._bases[site]
+
+    def _idle(self, site: int) -> float:
+        topology = self._topology
+        return sum(topology.figures[node].idle_power for node in np.flatnonzero(topology.site_of == site))
 
     def _supply(self, site: int) -> Supply:
         return self._snapshot.readings.supplies.get(self._topology.site_names[site], Supply())
@@ -127,7 +135,17 @@ class Supplies:
                     watts = cores / topology.speed_ratio[node] * topology.capped_core_power[node]
                     work = _Work(app, float(watts), service.name in guests, service.name not in moved)
                     found[int(topology.site_of[node])].append(work)
+            hosts = topology.sites_of(
+                node for s in app.status.services if s.name in guests for node in topology.indices(s.nodes)
+            )
+            for site, drawn in self._link_watts(app).items():
+                found[site].append(_Work(app, drawn, site in hosts, not moved))
         return found
+
+    def _link_watts(self, app: AppGraph) -> dict[int, float]:
+        """By battery site: what the app's traffic draws there."""
+        watts = self._topology.link_watts(self._topology.link_shares([app.status.load]))
+        return {site: watts.item(site) for site in np.flatnonzero(watts).tolist() if site in self.batteries}
 
 
 def _entry_services(app: AppGraph) -> Iterator[Key]:

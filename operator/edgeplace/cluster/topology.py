@@ -8,6 +8,7 @@ import numpy as np
 
 from edgeplace.api import DEFAULT_SITE
 from edgeplace.api.site import EdgeSiteSpec
+from edgeplace.api.status import LoadStatus
 from edgeplace.cluster.hardware import figures_of
 from edgeplace.cluster.latency import Latencies, latencies_from
 from edgeplace.cluster.localities import Locality, localities_of
@@ -21,6 +22,9 @@ from edgeplace_solvers.arrays import Bools, Floats, Ints
 from edgeplace_solvers.placement.problem import Network, Nodes
 
 _UNDECLARED = EdgeSiteSpec()
+
+Link = tuple[int, int]
+"""Its two sites, in the direction of travel."""
 
 
 def site_of(node: Node, sites: Mapping[str, EdgeSiteSpec]) -> str:
@@ -110,6 +114,33 @@ class Topology:
 
     def sites_of(self, nodes: Iterable[int]) -> set[int]:
         return {int(self.site_of[node]) for node in nodes}
+
+    def by_site(self, by_node: Floats | Bools) -> Floats:
+        return np.bincount(self.site_of, by_node, len(self.sites)).astype(np.float64)
+
+    def link_shares(self, loads: Iterable[LoadStatus | None]) -> dict[Link, float]:
+        """The share of each link's bandwidth that these apps' traffic takes."""
+        shares: dict[Link, float] = defaultdict(float)
+        for each in (each for load in loads if load for each in load.links):
+            if each.origin in self.site_index and each.to in self.site_index:
+                link = self.site_index[each.origin], self.site_index[each.to]
+                shares[link] += each.bits_per_second / 8 * self.network.seconds_per_byte.item(link)
+        return shares
+
+    def link_watts(self, shares: Mapping[Link, float]) -> Floats:
+        """By site, for links that carry these shares of their bandwidth.
+
+        A link's energy is drawn at the end with a battery, else at the Edge end. Like ends halve it.
+        """
+        watts = np.zeros(len(self.sites))
+        for link, share in shares.items():
+            if not (joules_per_byte := self.network.joules_per_byte.item(link)):
+                continue
+            drawn = share / self.network.seconds_per_byte.item(link) * joules_per_byte
+            claims = [2 if self.sites[end].battery else int(self.sites[end].tier == "Edge") for end in link]
+            payers = [end for end, claim in zip(link, claims, strict=True) if claim == max(claims)]
+            watts[payers] += drawn / len(payers)
+        return watts
 
     @cached_property
     def speed_ratio(self) -> Floats:

@@ -1,5 +1,6 @@
-"""The EdgeSite controller. It only reports: a site's nodes, and the figures that plans use for them."""
+"""The EdgeSite controller. It only reports: a site's nodes, their figures in plans, and its draw."""
 
+import math
 from collections import Counter
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from edgeplace.api.online import SupplyStatus
 from edgeplace.api.reasons import ConditionType, Reason
 from edgeplace.api.status import EdgeSiteStatus, HardwareStatus, LinkStatus
+from edgeplace.cluster.draw import SiteDraw
 from edgeplace.cluster.sites import site_doubts, site_problems
 from edgeplace.cluster.topology import Topology
 from edgeplace.cluster.view import ClusterView
@@ -15,14 +17,28 @@ from edgeplace.plan.writes import Write, status_writes
 from edgeplace.snapshot.resources import EdgeSite
 
 _MOST_GROUPS = 16
+_NOTABLE_SHARE, _NOTABLE_WATTS = 0.1, 0.5
+"""A draw follows every reading, so the status takes a new one only if it differs by both of these."""
 
 
-def reconcile(site: EdgeSite, cluster: ClusterView) -> list[Write]:
+def reconcile(site: EdgeSite, cluster: ClusterView, draw: SiteDraw | None = None) -> list[Write]:
     status = _status(site, cluster.topology, cluster.now)
     if supply := cluster.snapshot.readings.supplies.get(site.name):
         battery = SupplyStatus(charge=supply.charge, harvest=supply.harvest, problem=supply.problem)
         status = status.model_copy(update={"supply": battery})
+    if draw:
+        status = status.model_copy(update=_power(draw, site.status))
     return status_writes(site, status)
+
+
+def _power(draw: SiteDraw, before: EdgeSiteStatus) -> dict[str, object]:
+    watts, idle = float(f"{draw.present:.3g}"), float(f"{draw.idle:.3g}")
+    source = "Modelled" if draw.metered is None else "Metered"
+    same_kind = before.power_from == source and math.isclose(before.idle_power or 0.0, idle)
+    if same_kind and before.power is not None:
+        steady = abs(watts - before.power) <= max(_NOTABLE_SHARE * before.power, _NOTABLE_WATTS)
+        watts = before.power if steady else watts
+    return {"power": watts, "power_from": source, "idle_power": idle}
 
 
 def _status(site: EdgeSite, topology: Topology, now: float) -> EdgeSiteStatus:

@@ -1,8 +1,9 @@
 """One pass of every controller. `run`, `plan`, `explain` and `simulate` all call `decide`."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from edgeplace.cluster.draw import SiteDraw, site_draws
 from edgeplace.cluster.topology import Topology
 from edgeplace.cluster.view import ClusterView
 from edgeplace.controllers import edgesite, job, node
@@ -35,6 +36,8 @@ class Plan:
     topology: Topology
     usages: Usages
     """For the next pass, which may take only some of a budget's apps."""
+    draws: Mapping[str, SiteDraw] = field(default_factory=dict)
+    """By site, with the apps as planned."""
 
     def sequences(self) -> Iterator[tuple[Write, ...]]:
         """Each is made in order, and does not depend on the others."""
@@ -77,12 +80,13 @@ def decide(
             drawn |= {key: plan.power} if key in covered else {}
     orphans = graphs.release_orphans()
 
+    draws = faults.about("Sites' power").attempt(_draws, cluster, reservations, plans) or {}
     online = {key: (plans.get(key) or app).status.online for key, app in snapshot.apps.items()}
     others: list[Sequence[Write] | None] = [
         *(faults.about(f"EnergyBudget {a.resource.key}").attempt(_close, a, plans, drawn) for a in accounts),
         *(release.writes for release in orphans),
         *(
-            faults.about(f"EdgeSite {s.name}").attempt(edgesite.reconcile, s, cluster)
+            faults.about(f"EdgeSite {s.name}").attempt(edgesite.reconcile, s, cluster, draws.get(s.name))
             for s in snapshot.sites.values()
         ),
         *([write] for write in faults.about("Nodes").attempt(node.reconcile, cluster, online) or ()),
@@ -94,7 +98,14 @@ def decide(
     waits = [batch.recheck, *(_RELEASE_REVIEW for release in orphans if not release.done)]
     sequences = tuple(tuple(writes) for writes in others if writes)
     recheck = min(filter(None, waits), default=None)
-    return Plan(tuple(plans.values()), batch, sequences, recheck, cluster.topology, drawn)
+    return Plan(tuple(plans.values()), batch, sequences, recheck, cluster.topology, drawn, draws)
+
+
+def _draws(
+    cluster: ClusterView, reservations: Reservations, plans: Mapping[Key, AppPlan]
+) -> dict[str, SiteDraw]:
+    loads = ((plans.get(key) or app).status.load for key, app in cluster.snapshot.apps.items())
+    return site_draws(cluster, reservations.loads.other_cores(), cluster.topology.link_shares(loads))
 
 
 def _open_accounts(snapshot: Snapshot, settings: Settings, faults: Faults) -> list[Account]:

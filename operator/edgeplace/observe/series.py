@@ -68,6 +68,7 @@ def interpret(raw: Results, snapshot: Snapshot, before: Readings) -> Readings:
         power=power,
         package_floor=package_floor,
         unmetered=frozenset(power.keys() - meters.keys()),
+        metered={node: watts for node, (watts, cpu_alone) in meters.items() if not cpu_alone},
         round_trips=_holding(
             _round_trips(results["roundTrip"], snapshot, finder),
             before.round_trips,

@@ -17,7 +17,7 @@ STATE_GAUGES = {
     "app_observed_latency_seconds": ("The mean latency that Istio measures.", _APP),
     "app_deadline_seconds": ("The AppGraph's deadline.", _APP),
     "app_headroom_ratio": ("How many times its demand the app can take.", (*_APP, "kind", "bottleneck")),
-    "app_power_watts": ("The cost model's dynamic power.", _APP),
+    "app_power_watts": ("The cost model's power above idle.", _APP),
     "app_offloaded_services": ("Services that the online algorithm has moved away.", _APP),
     "source_requests_per_second": ("The demand that was planned with.", (*_APP, "source")),
     "service_ready_pods": ("Ready pods, by node.", (*_APP, "app_service", "on_node")),
@@ -27,6 +27,8 @@ STATE_GAUGES = {
     ),
     "site_nodes": ("The site's nodes.", ("site",)),
     "site_ready_nodes": ("The site's ready nodes.", ("site",)),
+    "site_power_watts": ("The site's whole draw: idle, work, links and other load.", ("site",)),
+    "site_idle_power_watts": ("What its ready nodes would draw with no work.", ("site",)),
     "site_battery_charge_ratio": ("How full the battery is.", ("site",)),
     "site_battery_reserve_ratio": ("The battery's reserve.", ("site",)),
     "site_harvest_watts": ("The power that flows into the battery.", ("site",)),
@@ -128,6 +130,8 @@ def _sites(snapshot: Snapshot) -> Iterator[Sample]:
     for name, site in snapshot.sites.items():
         yield "site_nodes", (name,), site.status.nodes
         yield "site_ready_nodes", (name,), site.status.ready_nodes
+        yield "site_power_watts", (name,), site.status.power
+        yield "site_idle_power_watts", (name,), site.status.idle_power
         if battery := site.spec_or_defaults.battery:
             yield "site_battery_reserve_ratio", (name,), battery.reserve
         if supply := snapshot.readings.supplies.get(name):

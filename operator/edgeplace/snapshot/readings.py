@@ -92,6 +92,8 @@ class Readings:
     """By node whose meter covers only the CPU package: watts and the busy share, at its quietest."""
     unmetered: frozenset[str] = frozenset()
     """The nodes whose `power` is held, since their meter has gone."""
+    metered: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    """By node whose meter covers all of it: the watts that it draws now."""
     round_trips: Mapping[tuple[str, str], Reading] = field(default_factory=dict)
     """By pair of nodes: seconds."""
     calls: Mapping[Key, tuple[Calls, ...]] = field(default_factory=dict)

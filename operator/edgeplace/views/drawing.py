@@ -92,7 +92,7 @@ def _summary(app: AppPlan, decision: Decision) -> str:
     return (
         f"{spec.pattern} · {spec.placement.algorithm}, {spec.placement.objective} · modelled "
         f"{beside_deadline(reported_latency(cost), spec.deadline, 4)} "
-        f"and {ENERGY.format(cost.energy, 3)} a request, {POWER.format(cost.power, 3)} in all"
+        f"and {ENERGY.format(cost.energy, 3)} a request, {POWER.format(cost.power, 3)} above idle"
     )
 
 

@@ -1,7 +1,7 @@
 """A plan as `edgeplace plan` prints it."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich.console import Console
 from rich.table import Column, Table
@@ -20,6 +20,7 @@ from edgeplace.wording import plural
 from edgeplace_solvers.placement.problem import Assignment
 
 _ORDINARY = (Reason.MOVING, Reason.NO_PROMETHEUS, Reason.NO_TRAFFIC)
+_MOST_SITES = 12
 
 
 def plain_console() -> Console:
@@ -75,6 +76,18 @@ def plan_document(
             _app_document(app, seconds[app.graph.key], fronts)
             | {"suggestions": suggestions(app.decision, seed, time_limit) if app.decision else []}
             for app in apps
+        ],
+        "sites": [
+            {
+                "name": name,
+                "powerWatts": draw.modelled,
+                "idleWatts": draw.idle,
+                "workWatts": draw.work,
+                "linkWatts": draw.links,
+                "otherWatts": draw.other,
+                "meteredWatts": draw.metered,
+            }
+            for name, draw in plan.draws.items()
         ],
         "jobs": [
             {
@@ -147,6 +160,8 @@ def print_plan(plan: Plan, document: Json) -> None:
     for entry in document["apps"]:
         _print_app(console, plans[Key(entry["namespace"], entry["name"])], entry)
         console.print()
+    if document["apps"]:
+        _print_sites(console, document["sites"])
     for job in document["jobs"]:
         console.print(f"Job {job['namespace']}/{job['name']}: {job['message']}")
     kinds = Counter(patch["kind"] for patch in document["patches"])
@@ -163,6 +178,21 @@ def print_plan(plan: Plan, document: Json) -> None:
         console.print(f"Warning: {warning['message']}", style="yellow", soft_wrap=True)
 
 
+def _print_sites(console: Console, sites: Sequence[Json]) -> None:
+    """Those that draw most. The JSON has them all."""
+    columns = {"WHOLE DRAW": "power", "IDLE": "idle", "WORK": "work", "LINKS": "link", "OTHER": "other"}
+    if any(site["meteredWatts"] is not None for site in sites):
+        columns["METERED NOW"] = "metered"
+    table, ranked = bare_table("SITE", *columns), sorted(sites, key=lambda site: -site["powerWatts"])
+    for site in ranked[:_MOST_SITES]:
+        figures = (site[f"{part}Watts"] for part in columns.values())
+        table.add_row(site["name"], *("-" if watts is None else POWER.format(watts, 3) for watts in figures))
+    console.print(table)
+    if rest := [site["powerWatts"] for site in ranked[_MOST_SITES:]]:
+        console.print(f"And {plural(len(rest), 'more site')}, drawing {POWER.format(sum(rest), 3)}.")
+    console.print()
+
+
 def _print_app(console: Console, app: AppPlan, entry: Json) -> None:
     console.print(f"{app.graph.key}  ({entry['algorithm']}, {entry['objective']})", style="bold")
     if app.decision is None:
@@ -173,6 +203,7 @@ def _print_app(console: Console, app: AppPlan, entry: Json) -> None:
         f"Modelled: {beside_deadline(app.decision.latency, deadline)} and {ENERGY.format(cost.energy, 4)} "
         f"a request, {POWER.format(cost.power, 3)} in all"
     )
+    console.print("Energy and power are above idle. Each site's whole draw is below.")
     if entry["headroom"]:
         console.print(f"Headroom: {headroom_text(entry['headroom'])}")
     for remark in filter(None, (entry["message"], *(each["message"] for each in entry["suggestions"]))):

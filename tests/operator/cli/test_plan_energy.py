@@ -33,3 +33,14 @@ def test_undated_files_are_planned_at_the_real_time_if_there_is_a_prometheus(mon
     monkeypatch.setattr(planning, "metrics_from", lambda options: Metrics())
     planned(lte_mast())
     assert asked == [pytest.approx(time.time(), abs=600)]
+
+
+def test_a_mast_is_shown_to_draw_12_watts_though_its_app_adds_less_than_one():
+    mast = lte_mast(otherLoad="4W")
+    document = planned(mast)
+    assert document["apps"][0]["powerWatts"] == pytest.approx(0.398, abs=0.001)
+    draws = {site["name"]: site["powerWatts"] for site in document["sites"]}
+    assert draws == pytest.approx({"cloud": 4, "mast": 12.498}, abs=0.001)
+    table = printed(mast)
+    assert "above idle" in table
+    assert ["mast", "12.5W", "8.1W", "0.398W", "0W", "4W"] in [line.split() for line in table.splitlines()]
