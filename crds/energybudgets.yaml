@@ -64,10 +64,22 @@ spec:
                 type: array
                 default: []
               averagePower:
-                description: Dynamic compute power plus link power, such as 40W.
+                description: The limit, such as 40W. It is on the apps' power above idle, on nodes and links, and
+                  on wholeSites.
                 maxLength: 40
                 pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mW|kW|MW|W)$
                 type: string
+              wholeSites:
+                items:
+                  maxLength: 63
+                  pattern: ^[A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?$
+                  type: string
+                maxItems: 500
+                type: array
+                description: 'EdgeSites whose whole draw counts too: idle, other load and all other work, by a meter
+                  where a node has
+
+                  one. Default: none.'
               window:
                 description: The horizon over which the average must hold.
                 maxLength: 40
@@ -129,7 +141,8 @@ spec:
                 x-kubernetes-list-type: map
               power:
                 type: string
-                description: What the apps draw now, by the cost model.
+                description: What the apps draw now above idle, by the cost model, with all else that wholeSites
+                  draw.
               averagePower:
                 type: string
                 description: The average so far, over one window at the most.

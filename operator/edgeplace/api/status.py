@@ -357,7 +357,7 @@ class EnergyBudgetStatus(Status):
     """The budget's accounts. Conditions: Ready, WithinBudget."""
 
     power: Watts | None = None
-    """What the apps draw now, by the cost model."""
+    """What the apps draw now above idle, by the cost model, with all else that wholeSites draw."""
     average_power: Watts | None = None
     """The average so far, over one window at the most."""
     average_watts: float | None = None

@@ -5,13 +5,14 @@ apps are reconciled, and written after them, from the power that their plans use
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from edgeplace.api.base import Problem
 from edgeplace.api.reasons import ConditionType, Reason
 from edgeplace.api.status import EnergyBudgetStatus
+from edgeplace.cluster.draw import SiteDraw
 from edgeplace.plan.conditions import ConditionState, conditions_of, refusal
 from edgeplace.plan.power import PowerUsage
 from edgeplace.plan.writes import Write, status_writes
@@ -31,7 +32,7 @@ def budget_problems(budget: EnergyBudget, snapshot: Snapshot) -> list[Problem]:
     if budget.problems:
         return list(budget.problems)
     known = [key.name for key in snapshot.apps if key.namespace == budget.namespace]
-    return [
+    unknown_apps = [
         Problem(
             f"spec.appGraphs[{i}]",
             f"no AppGraph is named {name!r}{did_you_mean(name, known)}",
@@ -40,6 +41,16 @@ def budget_problems(budget: EnergyBudget, snapshot: Snapshot) -> list[Problem]:
         for i, name in enumerate(budget.spec.app_graphs)
         if name not in known
     ]
+    unknown_sites = [
+        Problem(
+            f"spec.wholeSites[{i}]",
+            f"no EdgeSite is named {name!r}{did_you_mean(name, snapshot.sites)}",
+            Reason.UNKNOWN_SITE,
+        )
+        for i, name in enumerate(budget.spec.whole_sites or ())
+        if name not in snapshot.sites
+    ]
+    return [*unknown_apps, *unknown_sites]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,17 +95,20 @@ class Account:
             min((app.spec.routing.interval for app in self.apps if not app.problems), default=15.0), 1.0
         )
 
-    def writes(self, usages: Sequence[PowerUsage], complete: bool = True) -> list[Write]:
-        """`complete` is false if an app is running whose draw is not known."""
+    def writes(
+        self, usages: Sequence[PowerUsage], complete: bool = True, draws: Mapping[str, SiteDraw] | None = None
+    ) -> list[Write]:
+        """`complete` is false if an app is running whose draw is not known. `draws` are by site."""
         resource, before, now = self.resource, self.resource.status, int(self.snapshot.now)
         problems = budget_problems(resource, self.snapshot)
         states = {ConditionType.READY: refusal(problems) if problems else ConditionState(True, Reason.READY)}
         status = before
         if not resource.problems:
-            known = complete and not any(usage.stale for usage in usages)
-            floors = [usage.least_power for usage in usages]
+            rest = self._rest_of_sites(usages, draws or {})
+            known = complete and rest is not None and not any(usage.stale for usage in usages)
+            floors = [rest, *(usage.least_power for usage in usages)]
             least = before.least_power if None in floors or not known else sum(filter(None, floors))
-            power = sum(usage.power for usage in usages)
+            power = sum(usage.power for usage in usages) + (rest or 0.0)
             average = self._state.average_power if self._state.observed else power if known else None
             status = EnergyBudgetStatus(
                 # With no power on record, the next pass leaves the gap out of the accounts.
@@ -116,6 +130,14 @@ class Account:
         )
         return status_writes(resource, status, drift=0) if self._worth_writing(status) else []
 
+    def _rest_of_sites(self, usages: Sequence[PowerUsage], draws: Mapping[str, SiteDraw]) -> float | None:
+        """What `wholeSites` draw beyond the apps' own part, which counts already. None if it is not known."""
+        sites = sorted(self.snapshot.sites.keys() & set(self.resource.spec.whole_sites or ()))
+        if any(site not in draws for site in sites):
+            return None
+        own = sum(usage.by_site.get(site, 0.0) for usage in usages for site in sites)
+        return sum(draws[site].present for site in sites) - own
+
     def _within_budget(self, status: EnergyBudgetStatus) -> ConditionState:
         limit = self._budget.average_power
         if status.power is None:
@@ -123,7 +145,8 @@ class Account:
                 None, Reason.METRICS_MISSING, "demand is unknown, so the accounts are paused"
             )
         if status.least_power is not None and status.least_power > limit:
-            message = f"the apps cannot draw less than {status.least_power:.3g}W at this demand"
+            who = "the apps and wholeSites" if self.resource.spec.whole_sites else "the apps"
+            message = f"{who} cannot draw less than {status.least_power:.3g}W at this demand"
             return ConditionState(False, Reason.INFEASIBLE, message)
         if (status.average_power or 0) > limit * (1 + _TOLERANCE):
             return ConditionState(

@@ -83,7 +83,10 @@ def decide(
     draws = faults.about("Sites' power").attempt(_draws, cluster, reservations, plans) or {}
     online = {key: (plans.get(key) or app).status.online for key, app in snapshot.apps.items()}
     others: list[Sequence[Write] | None] = [
-        *(faults.about(f"EnergyBudget {a.resource.key}").attempt(_close, a, plans, drawn) for a in accounts),
+        *(
+            faults.about(f"EnergyBudget {a.resource.key}").attempt(_close, a, plans, drawn, draws)
+            for a in accounts
+        ),
         *(release.writes for release in orphans),
         *(
             faults.about(f"EdgeSite {s.name}").attempt(edgesite.reconcile, s, cluster, draws.get(s.name))
@@ -118,11 +121,13 @@ def _open_accounts(snapshot: Snapshot, settings: Settings, faults: Faults) -> li
     return list(filter(priced, (Account(budget, snapshot) for budget in budgets)))
 
 
-def _close(account: Account, plans: Mapping[Key, AppPlan], usages: Usages) -> list[Write]:
+def _close(
+    account: Account, plans: Mapping[Key, AppPlan], usages: Usages, draws: Mapping[str, SiteDraw]
+) -> list[Write]:
     """An app with no plan goes on running, so its power is unknown and not zero."""
     apps = {app.key: app for app in account.apps}
     if not apps.keys() <= usages.keys() or (apps and apps.keys().isdisjoint(plans)):
         return []
     statuses = ((plans.get(key) or app).status for key, app in apps.items() if usages[key] is None)
     unknown = any(service.running_on for status in statuses for service in status.services)
-    return account.writes([usage for key in apps if (usage := usages[key])], complete=not unknown)
+    return account.writes([usage for key in apps if (usage := usages[key])], not unknown, draws)

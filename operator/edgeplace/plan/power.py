@@ -1,6 +1,7 @@
 """What the AppGraph controller tells the EnergyBudget controller."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from edgeplace_solvers.placement.problem import Cost
 from edgeplace_solvers.routing.problem import RoutingProblem
@@ -16,3 +17,5 @@ class PowerUsage:
     basis: RoutingProblem | Cost
     """What the price's scale is taken from."""
     stale: bool
+    by_site: Mapping[str, float] = field(default_factory=dict)
+    """Where `power` is drawn."""

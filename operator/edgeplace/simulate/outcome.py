@@ -82,7 +82,9 @@ class Outcome:
         for key, app in snapshot.apps.items():
             self._add_requests(str(key), interval.apps[key], app.spec.deadline, seconds)
         for key, budget in snapshot.budgets.items():
-            watts = sum(interval.apps[k].power for k, app in snapshot.apps.items() if budget.covers(app))
+            apps = (interval.apps[k].site_watts for k, app in snapshot.apps.items() if budget.covers(app))
+            whole = [name in (budget.spec.whole_sites or ()) for name in truth.site_names]
+            watts = float(np.where(whole, interval.site_watts, sum(apps)).sum())
             totals[f"budget {key}"] += watts * seconds
             self.series["budgetWatts"][str(key)].append(watts)
             self.series["budgetAverageWatts"][str(key)].append(totals[f"budget {key}"] / self.times[-1])

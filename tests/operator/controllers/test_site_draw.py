@@ -2,11 +2,12 @@ import pytest
 
 from edgeplace.observe.series import interpret
 from edgeplace.report.metrics import Telemetry
+from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.readings import Readings
 from edgeplace.snapshot.supply import Supply
 from edgeplace_solvers.online.forecast import History
 from tests.support.energy import battery, lte_mast
-from tests.support.manifests import NOT_READY, deployment
+from tests.support.manifests import NOT_READY, budget, deployment
 from tests.support.world import World
 
 
@@ -79,3 +80,36 @@ def test_a_link_draws_at_the_end_with_a_battery_or_else_at_the_edge(mast, cloud,
     world.patch("EdgeSite", "cloud", {"spec": cloud})
     world.settle()
     assert (world.plan.draws["mast"].links, world.plan.draws["cloud"].links) == pytest.approx(watts)
+
+
+def budget_status(readings=None, **spec):
+    world = World(*lte_mast(otherLoad="4W"), budget("cap", **{"averagePower": "10W"} | spec))
+    world.readings = readings or world.readings
+    world.settle()
+    return world.snapshot().budgets[Key("default", "cap")].status
+
+
+@pytest.mark.parametrize(
+    ("sites", "watts", "reason"),
+    [
+        (None, 0.398, "WithinBudget"),
+        (["cloud"], 4.398, "WithinBudget"),
+        (["mast", "mast"], 12.498, "Infeasible"),
+    ],
+)
+def test_a_budget_counts_the_whole_of_the_sites_that_it_names_and_its_apps_once(sites, watts, reason):
+    status = budget_status(wholeSites=sites)
+    assert status.power == pytest.approx(watts, abs=0.001)
+    assert status.condition("WithinBudget").reason == reason
+
+
+def test_a_budget_of_whole_sites_goes_by_their_meters():
+    readings = Readings(enabled=True, metered={"mast-1": 5.0, "mast-2": 6.0, "mast-3": 7.0})
+    assert budget_status(readings, wholeSites=["mast"]).power == pytest.approx(18 + 4)
+
+
+def test_a_budget_names_the_site_that_it_cannot_find():
+    assert (
+        "spec.wholeSites[0]: no EdgeSite is named 'mst'"
+        in budget_status(wholeSites=["mst"]).condition("Ready").message
+    )

@@ -181,6 +181,12 @@ def test_the_table_tells_whole_sites_from_energy_above_idle(saved):
     assert printed.split()[-7:-5] == ["8.5Wh", "0.398Wh"]
 
 
+def test_a_budget_of_whole_sites_is_charted_with_their_idle_draw(saved):
+    manifests = [*lte_mast(), budget("cap", averagePower="10W", wholeSites=["mast"])]
+    series = run(saved(manifests), duration=900.0).series
+    assert series["budgetWatts"]["default/cap"][-1] == pytest.approx(8.498, abs=0.001)
+
+
 def test_a_budget_is_held_by_routing(saved):
     """The cloud is quicker, but all requests there would draw 10 W, and all at the harbour 1.5 W."""
     detect = {"name": "detect", "cycles": "20M", "sites": 2, "route": {}}

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from edgeplace.cluster.draw import request_watts
 from edgeplace.controllers.appgraph.placement.choice import ask
 from edgeplace.controllers.appgraph.status.decision import Decision
 from edgeplace.plan.power import PowerUsage
@@ -25,4 +26,6 @@ def power_usage(decision: Decision, solver: Solver) -> PowerUsage:
         elif answer.placement:
             floors.append(evaluate(thrifty, answer.placement.assignment).power)
         least = min(floors)
-    return PowerUsage(cost.power, least, routing or cost, app.stale is not None)
+    watts = request_watts(app.topology, decision.problem, decision.traffic.load).tolist()
+    by_site = {name: drawn for name, drawn in zip(app.topology.site_names, watts, strict=True) if drawn}
+    return PowerUsage(cost.power, least, routing or cost, app.stale is not None, by_site)
