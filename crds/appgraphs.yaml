@@ -927,6 +927,12 @@ spec:
                     items:
                       type: string
                     type: array
+                  kept:
+                    description: The services that stay on a low battery, since the link would drain it faster than
+                      they do.
+                    items:
+                      type: string
+                    type: array
                   leaveAt:
                     additionalProperties:
                       type: string

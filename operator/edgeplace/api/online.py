@@ -33,6 +33,8 @@ class OnlineStatus(Report):
     """The way back for each. It is kept until the service has returned."""
     stranded: tuple[str, ...] = ()
     """The services that stay on a low battery, since no other site can take them."""
+    kept: tuple[str, ...] = ()
+    """The services that stay on a low battery, since the link would drain it faster than they do."""
     leave_at: dict[str, Ratio] = {}
     """By battery site that the app runs at: the charge at which it would now leave."""
     frequency: dict[str, Ratio] = {}

@@ -93,6 +93,7 @@ class Reason(StrEnum):
     POWERED = "Powered"
     OFFLOADED = "Offloaded"
     NOWHERE_TO_GO = "NowhereToGo"
+    LEAVING_COSTS_MORE = "LeavingCostsMore"
 
     # An EdgeSite's Ready.
     NO_NODES = "NoNodes"

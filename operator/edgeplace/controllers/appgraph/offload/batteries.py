@@ -11,6 +11,7 @@ from itertools import chain
 from edgeplace.api.online import Offload, OnlineStatus
 from edgeplace.api.reasons import Cause, ConditionType, Reason, ServiceReason
 from edgeplace.controllers.appgraph.app import App
+from edgeplace.controllers.appgraph.offload.gain import drains
 from edgeplace.controllers.appgraph.offload.offloading import Offloader, Offloading
 from edgeplace.controllers.appgraph.offload.policies import POLICIES, Policy
 from edgeplace.controllers.appgraph.offload.records import is_away, newcomers, standing_records
@@ -96,14 +97,15 @@ def _follows_batteries(app: App) -> bool:
 
 
 def _if_batteries_allow(app: App, policy: Policy, choice: Choice) -> Choice:
-    """A move for a mere gain waits until the batteries that it goes to can sustain it."""
+    """A move for a mere gain waits for the batteries that it goes to, unless it lowers their draw."""
     if choice.cause is not Cause.BETTER_PLACEMENT or not choice.target or not app.readings.enabled:
         return choice
     topology, supplies = app.topology, app.cluster.supplies
     held = tuple(component.desired_nodes or () for component in app.components)
     comers = newcomers(topology, held, dict(enumerate(map(topology.sites_of, choice.target))))
     for site in sorted(comers.keys() & {*supplies.batteries, *supplies.unknown}):
-        if not policy.takes(site, comers[site], guest=False):
+        spared = site in supplies.batteries and drains(app, {site}, choice.target, held)
+        if not (spared or policy.takes(site, comers[site], guest=False)):
             message = f"a better placement waits for the battery at {topology.site_names[site]}"
             return Choice(held, note=Note(ServiceReason.WAITING_FOR_BATTERY, message))
     return choice
@@ -116,6 +118,7 @@ def _status(app: App, policy: Policy, offloading: Offloading, target: Assignment
         offloaded=tuple(app.components[i].name for i in sorted(away)),
         offloads=tuple(records[i] for i in sorted(records)),
         stranded=tuple(app.components[i].name for i in offloading.stranded),
+        kept=tuple(app.components[i].name for i in offloading.kept),
         leave_at=_leaving_charges(app, policy, target, away),
         frequency=ratios,
         uncapped=uncapped(app, ratios),
@@ -126,6 +129,9 @@ def _powered(app: App, status: OnlineStatus) -> States:
     if status.stranded:
         message = f"a battery is low, and no other site can take {some(status.stranded)}"
         return {ConditionType.POWERED: ConditionState(False, Reason.NOWHERE_TO_GO, message)}
+    if status.kept:
+        message = f"a battery is low, but the link would drain it faster if {some(status.kept)} left"
+        return {ConditionType.POWERED: ConditionState(False, Reason.LEAVING_COSTS_MORE, message)}
     if status.offloaded:
         return {ConditionType.POWERED: ConditionState(True, Reason.OFFLOADED)}
     relevant = status.leave_at or app.graph.status.condition(ConditionType.POWERED)

@@ -10,6 +10,7 @@ from edgeplace.api.online import Offload
 from edgeplace.api.reasons import Cause, ServiceReason
 from edgeplace.cluster.topology import Topology
 from edgeplace.controllers.appgraph.app import App
+from edgeplace.controllers.appgraph.offload.gain import drains, gainful_part
 from edgeplace.controllers.appgraph.offload.policies import Dso, Policy
 from edgeplace.controllers.appgraph.offload.records import is_away, newcomers
 from edgeplace.controllers.appgraph.offload.relocation import Options, lateness, relocate
@@ -31,7 +32,9 @@ class Offloading:
     records: Mapping[int, Offload]
     """By service: the way back."""
     stranded: Sequence[int] = ()
-    """The services that stay on a low battery."""
+    """The services that stay on a low battery, with nowhere to go."""
+    kept: Sequence[int] = ()
+    """Those that stay because leaving would drain it faster."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,16 @@ class Offloader:
         leavers = [i for i in range(len(self._basis)) if self._low_sites(i)]
         if (target := self._best_exit([i for i in leavers if i in self._movable])) is None:
             online = self.app.graph.status.online
-            return self._waiting([i for i in leavers if online and self._name(i) in online.stranded])
+            waiting = self._waiting([i for i in leavers if online and self._name(i) in online.stranded])
+            return replace(waiting, kept=[i for i in leavers if online and self._name(i) in online.kept])
         stranded = [i for i in leavers if self._sites(target[i]) & self._low_sites(i)]
+        if target != self._basis:
+            low = {site for i in leavers for site in self._low_sites(i)}
+            target = gainful_part(self.app, low, self._basis, target)
+        kept = [i for i in leavers if i not in stranded and self._sites(target[i]) & self._low_sites(i)]
+        return replace(self._carry_out(leavers, target, stranded), kept=kept)
+
+    def _carry_out(self, leavers: list[int], target: Assignment, stranded: Sequence[int]) -> Offloading:
         if target != self._basis:
             return self._evacuate(leavers, target, stranded)
 
@@ -123,7 +134,11 @@ class Offloader:
         better = self._havens(guests, better_than=present)
         options = self._preferred(guests, better) if better else {}
         note = Note(ServiceReason.OFFLOADED, "a cheaper site has power to spare")
-        return self._unless_later(_Proposal(self._relocate("move on", options), Cause.SPARE_POWER, note))
+        target = self._relocate("move on", options)
+        homes = {site for i in guests for site in self._home(i)} & self.policy.supplies.batteries.keys()
+        if target and drains(self.app, homes, self._basis, target):
+            return None
+        return self._unless_later(_Proposal(target, Cause.SPARE_POWER, note))
 
     def _offload_late(self) -> _Proposal | None:
         """DSO also sends a service to the cloud when it misses its share of the deadline."""
