@@ -260,7 +260,7 @@ spec:
             type: object
             default: {}
           status:
-            description: 'The figures in use. Conditions: Ready, MetricsPlausible.'
+            description: 'The figures in use. Conditions: Ready, MetricsPlausible, Powered.'
             properties:
               observedGeneration:
                 type: integer

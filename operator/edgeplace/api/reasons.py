@@ -94,6 +94,7 @@ class Reason(StrEnum):
     OFFLOADED = "Offloaded"
     NOWHERE_TO_GO = "NowhereToGo"
     LEAVING_COSTS_MORE = "LeavingCostsMore"
+    UNDER_RESERVE = "UnderReserve"
 
     # An EdgeSite's Ready.
     NO_NODES = "NoNodes"

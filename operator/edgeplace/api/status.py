@@ -334,7 +334,7 @@ class LinkStatus(Report):
 
 
 class EdgeSiteStatus(Status):
-    """The figures in use. Conditions: Ready, MetricsPlausible."""
+    """The figures in use. Conditions: Ready, MetricsPlausible, Powered."""
 
     nodes: int = 0
     """How many nodes the site has."""

@@ -10,9 +10,8 @@ from edgeplace.api.reasons import ConditionType, Reason
 from edgeplace.api.status import EdgeSiteStatus, HardwareStatus, LinkStatus
 from edgeplace.cluster.draw import SiteDraw
 from edgeplace.cluster.sites import site_doubts, site_problems
-from edgeplace.cluster.topology import Topology
 from edgeplace.cluster.view import ClusterView
-from edgeplace.plan.conditions import ConditionState, conditions_of, plausibility, refusal
+from edgeplace.plan.conditions import ConditionState, States, conditions_of, plausibility, refusal
 from edgeplace.plan.writes import Write, status_writes
 from edgeplace.snapshot.resources import EdgeSite
 
@@ -22,7 +21,7 @@ _NOTABLE_SHARE, _NOTABLE_WATTS = 0.1, 0.5
 
 
 def reconcile(site: EdgeSite, cluster: ClusterView, draw: SiteDraw | None = None) -> list[Write]:
-    status = _status(site, cluster.topology, cluster.now)
+    status = _status(site, cluster)
     if supply := cluster.snapshot.readings.supplies.get(site.name):
         battery = SupplyStatus(charge=supply.charge, harvest=supply.harvest, problem=supply.problem)
         status = status.model_copy(update={"supply": battery})
@@ -41,7 +40,21 @@ def _power(draw: SiteDraw, before: EdgeSiteStatus) -> dict[str, object]:
     return {"power": watts, "power_from": source, "idle_power": idle}
 
 
-def _status(site: EdgeSite, topology: Topology, now: float) -> EdgeSiteStatus:
+def _powered(site: EdgeSite, cluster: ClusterView) -> States:
+    """A site whose battery has never been spent has no such condition."""
+    kind, here, supplies = ConditionType.POWERED, cluster.topology.site_index[site.name], cluster.supplies
+    if (battery := supplies.batteries.get(here)) and battery.spent:
+        message = "its battery is down to its reserve, so no Job is packed onto it"
+        return {kind: ConditionState(False, Reason.UNDER_RESERVE, message)}
+    if not site.status.condition(kind):
+        return {}
+    if here in supplies.unknown:
+        return {kind: ConditionState(None, Reason.BATTERY_UNKNOWN, "its battery's charge is unknown")}
+    return {kind: ConditionState(True, Reason.POWERED)}
+
+
+def _status(site: EdgeSite, cluster: ClusterView) -> EdgeSiteStatus:
+    topology, now = cluster.topology, cluster.now
     here = topology.site_index[site.name]
     nodes = np.flatnonzero(topology.site_of == here)
     ready = int(topology.ready[nodes].sum())
@@ -72,7 +85,13 @@ def _status(site: EdgeSite, topology: Topology, now: float) -> EdgeSiteStatus:
     return EdgeSiteStatus(
         observed_generation=site.generation,
         conditions=conditions_of(
-            site, {ConditionType.READY: state, **plausibility(site, site_doubts(site, topology))}, now
+            site,
+            {
+                ConditionType.READY: state,
+                **plausibility(site, site_doubts(site, topology)),
+                **_powered(site, cluster),
+            },
+            now,
         ),
         nodes=len(nodes),
         ready_nodes=ready,

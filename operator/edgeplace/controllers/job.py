@@ -20,6 +20,7 @@ from edgeplace.scheduling.reservations import Reservations
 from edgeplace.scheduling.unmodelled import unmodelled
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.workloads import Job
+from edgeplace.wording import some
 from edgeplace_solvers.arrays import Floats
 from edgeplace_solvers.batch import jobs as packing
 from edgeplace_solvers.placement.problem import Nodes
@@ -121,13 +122,16 @@ def _pack(
     resources = sorted({resource for job, _ in group for resource in job.pod_spec.requests})
     spare_cores = np.maximum(topology.cores - reservations.loads.other_cores(), 0.0)
     nodes = topology.offering(spare_cores, room.free(resources))
+    spent = topology.at_sites(site for site, battery in cluster.supplies.batteries.items() if battery.spent)
     pods: dict[Key, packing.Job] = {}
+    barred: dict[Key, set[int]] = {}
     for job, cycles in group:
         requests = np.array(
             [job.pod_spec.requests.get(resource, 0) for resource in resources], dtype=np.float64
         )
         allowed = allowed_by(exclusions(job, (), (), cluster.snapshot, topology, room), topology)
-        pods[job.key] = packing.Job(cycles, requests, allowed)
+        pods[job.key] = packing.Job(cycles, requests, allowed & ~spent)
+        barred[job.key] = topology.sites_of(np.flatnonzero(allowed & spent))
 
     widths = {job.key: _width(job) for job, _ in group}
     hopeful = {key: pod for key, pod in pods.items() if _spaces(pod, nodes).sum() >= widths[key]}
@@ -139,7 +143,7 @@ def _pack(
         answer = (found or {}).get(job.key) if job.key in hopeful else ()
         chosen = list(topology.indices(answer or ()))
         if answer == ():
-            message = "no node has room for it now; it stays suspended"
+            message = _why_it_waits([topology.site_names[site] for site in sorted(barred[job.key])])
             events.append(Event(job.kind, job, EventReason.NO_ROOM, message, warning=True))
         elif len(chosen) == widths[job.key] and _fits(pods[job.key], chosen, nodes):
             placed.append((job, chosen))
@@ -151,6 +155,13 @@ def _pack(
     # A packer that is still working wakes the loop itself. One whose answer was outdated must be asked again.
     outdated = found is not None and len(writes) + len(events) < len(group)
     return BatchPlan(writes, tuple(events), _SOON if outdated else _RETRY)
+
+
+def _why_it_waits(spent_sites: Sequence[str]) -> str:
+    if not spent_sites:
+        return "no node has room for it now; it stays suspended"
+    spent = f"the battery at {some(spent_sites)} is down to its reserve"
+    return f"{spent}, and no other node has room; it stays suspended"
 
 
 def _fits(pod: packing.Job, chosen: Sequence[int], nodes: Nodes) -> bool:

@@ -9,6 +9,7 @@ from edgeplace.doctor.findings import Finding
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.readings import Readings
 from edgeplace.wording import some
+from edgeplace_solvers.online.battery import Battery
 
 
 def check_metrics(snapshot: Snapshot, topology: Topology) -> Iterator[Finding]:
@@ -65,11 +66,19 @@ def check_metrics(snapshot: Snapshot, topology: Topology) -> Iterator[Finding]:
         if battery := site.spec_or_defaults.battery:
             supply = readings.supplies.get(name)
             if battery.charge and supply and supply.charge is not None and not supply.problem:
-                yield Finding("Battery", "ok", f"{name} is at {supply.charge:.0%}")
+                yield _charge_finding(name, Battery(battery.capacity, battery.reserve, supply.charge))
             else:
                 problem = (supply and supply.problem) or "its charge is unknown"
                 remedy = f"set spec.battery's queries and unit: kubectl edit edgesite {name}"
                 yield Finding("Battery", "fail" if battery.charge else "warn", f"{name}: {problem}", remedy)
+
+
+def _charge_finding(site: str, battery: Battery) -> Finding:
+    message = f"{site} is at {battery.charge:.0%}"
+    if not battery.spent:
+        return Finding("Battery", "ok", message)
+    remedy = f"compare its power with its harvest: kubectl describe edgesite {site}"
+    return Finding("Battery", "warn", f"{message}, with a reserve of {battery.reserve:.0%}", remedy)
 
 
 def _check_requests(readings: Readings) -> Iterator[Finding]:

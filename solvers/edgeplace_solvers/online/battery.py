@@ -28,6 +28,11 @@ class Battery:
     charge: float
 
     @property
+    def spent(self) -> bool:
+        """Whether only the reserve is left, or less."""
+        return self.charge <= self.reserve
+
+    @property
     def recharged(self) -> bool:
         return self.charge > self.reserve + self.usable(_HYSTERESIS) or self.full
 

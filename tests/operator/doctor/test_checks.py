@@ -9,6 +9,7 @@ from edgeplace.doctor.metrics import check_metrics
 from edgeplace.snapshot.base import Key
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.readings import Readings
+from edgeplace.snapshot.supply import Supply
 from tests.support import manifests
 from tests.support.mesh import namespace, pod
 
@@ -85,6 +86,13 @@ def test_a_battery_query_that_gives_nothing_fails():
     site = manifests.site("harbour", battery={"capacity": "1kWh", "charge": {"query": "absent"}})
     level, text = findings(check_metrics, site, readings=Readings(enabled=True))[-1]
     assert (level, text.split(":")[0]) == ("fail", "harbour")
+
+
+@pytest.mark.parametrize(("charge", "level"), [(0.08, "warn"), (0.21, "ok")])
+def test_a_battery_under_its_reserve_is_warned_of(charge, level):
+    site = manifests.site("harbour", battery={"capacity": "1kWh", "charge": {"query": "soc"}})
+    readings = Readings(enabled=True, supplies={"harbour": Supply(charge)})
+    assert findings(check_metrics, site, readings=readings)[-1][0] == level
 
 
 def test_what_is_measured_and_not_used_is_named():
