@@ -320,11 +320,15 @@ spec:
                     type: string
                     default: auto
                   objective:
-                    description: What is minimised within the deadline. Balanced is latency x energy.
+                    description: 'What is minimised within the deadline. Balanced is latency x energy. Cost is money,
+                      by the sites''
+
+                      pricePerCoreHour and the links'' pricePerGB.'
                     enum:
                     - Latency
                     - Energy
                     - Balanced
+                    - Cost
                     type: string
                     default: Balanced
                   mechanism:
@@ -757,7 +761,8 @@ spec:
                 description: The cost model's power above idle, on nodes and links, at the current demand.
               lowerBound:
                 type: number
-                description: No placement has a smaller objective, in seconds, joules or their product, before queueing.
+                description: No placement has a smaller objective, in seconds, joules, their product or money, before
+                  queueing.
               headroom:
                 description: How much more demand the plan can take, by the cost model, with its pods and weights
                   as they are.

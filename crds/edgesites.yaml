@@ -185,6 +185,11 @@ spec:
                       pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mWh|kWh|MWh|mJ|kJ|MJ|Wh|J)$
                       type: string
                       default: 0J
+                    pricePerGB:
+                      minimum: 0
+                      type: number
+                      description: 'What it costs to carry a gigabyte, in the currency of pricePerCoreHour. Default:
+                        0.'
                   required:
                   - site
                   type: object

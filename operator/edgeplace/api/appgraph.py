@@ -15,7 +15,7 @@ MAX_ENDPOINTS = 128
 MAX_FLOWS = 1024
 
 PlacementAlgorithm = Literal["auto", "edem", "dem", "ffdde", "llffd", "moead", "momfea-ms"]
-ObjectiveName = Literal["Latency", "Energy", "Balanced"]
+ObjectiveName = Literal["Latency", "Energy", "Balanced", "Cost"]
 PLACEMENT_ALGORITHMS: tuple[str, ...] = get_args(PlacementAlgorithm)
 OBJECTIVES: tuple[str, ...] = get_args(ObjectiveName)
 
@@ -141,7 +141,8 @@ class PlacementPolicy(Spec):
     algorithm: PlacementAlgorithm = "auto"
     """The solver. All but auto are published algorithms."""
     objective: ObjectiveName = "Balanced"
-    """What is minimised within the deadline. Balanced is latency x energy."""
+    """What is minimised within the deadline. Balanced is latency x energy. Cost is money, by the sites'
+    pricePerCoreHour and the links' pricePerGB."""
     mechanism: Literal["Auto", "Pods", "Template"] = "Auto"
     """Pods gives each pod its node at admission, and never edits the workload. Template adds a node affinity
     to the pod template. Auto is Pods where the webhook is installed and the app has no template pins yet."""

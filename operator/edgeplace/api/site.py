@@ -58,6 +58,8 @@ class Link(Spec):
     energy_per_gb: Energy = Field(default="0J", validate_default=True, alias="energyPerGB")
     """Energy to carry a gigabyte. It is drawn at the end with a battery, else at the Edge end. Ends that are
     alike draw half each."""
+    price_per_gb: float | None = Field(default=None, ge=0, alias="pricePerGB")
+    """What it costs to carry a gigabyte, in the currency of pricePerCoreHour. Default: 0."""
 
 
 class Harvest(Spec):

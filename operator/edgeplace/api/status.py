@@ -292,7 +292,7 @@ class AppGraphStatus(Status):
     power: Watts | None = None
     """The cost model's power above idle, on nodes and links, at the current demand."""
     lower_bound: float | None = None
-    """No placement has a smaller objective, in seconds, joules or their product, before queueing."""
+    """No placement has a smaller objective, in seconds, joules, their product or money, before queueing."""
     headroom: Headroom | None = None
     load: LoadStatus | None = None
     trial: Trial | None = None

@@ -18,7 +18,7 @@ def build_network(
 ) -> Network:
     """`measured` has one-way latencies by pair of sites. `undeclared` sites get default links to all."""
     index = {name: i for i, name in enumerate(sites)}
-    totals = np.full((len(sites), len(sites), 3), (np.inf, 0.0, 0.0))
+    totals = np.full((len(sites), len(sites), 4), (np.inf, 0.0, 0.0, 0.0))
     # Both ends may declare a link. Each then describes its own direction, so its own word goes in last.
     for outward in (False, True):
         for here, spec in enumerate(sites.values()):
@@ -34,13 +34,21 @@ def build_network(
         if np.isfinite(totals[pair][0]):
             totals[pair][0] = round(latency * _TICKS)
     for here, spec in enumerate(sites.values()):
-        totals[here, here] = (spec.lan.latency * _TICKS, 8 / spec.lan.bandwidth, 0.0)
-    return Network(totals[..., 0] / _TICKS, totals[..., 1].copy(), totals[..., 2].copy(), next_hop)
+        totals[here, here] = (spec.lan.latency * _TICKS, 8 / spec.lan.bandwidth, 0.0, 0.0)
+    seconds, joules, prices = (totals[..., column].copy() for column in (1, 2, 3))
+    return Network(
+        totals[..., 0] / _TICKS, seconds, joules, next_hop, price_per_byte=prices if prices.any() else None
+    )
 
 
-def _link_totals(link: Link, measured: float | None) -> tuple[float, float, float]:
+def _link_totals(link: Link, measured: float | None) -> tuple[float, float, float, float]:
     latency = link.latency if measured is None else measured
-    return round(latency * _TICKS), 8 / link.bandwidth, link.energy_per_gb / 1e9
+    return (
+        round(latency * _TICKS),
+        8 / link.bandwidth,
+        link.energy_per_gb / 1e9,
+        (link.price_per_gb or 0.0) / 1e9,
+    )
 
 
 def _shorten(totals: Floats) -> Ints:

@@ -77,6 +77,8 @@ class Topology:
         )
         self.frequency: Floats = np.array([f.frequency for f in self.figures])
         self.core_power: Floats = np.array([f.core_power for f in self.figures])
+        prices = np.array([self.sites[site].price_per_core_hour / 3600 for site in self.site_of])
+        self._core_price: Floats | None = prices if prices.any() else None
         self.sharing_overhead: Floats = np.array([f.sharing_overhead for f in self.figures])
         self.cores: Floats = np.array([node.cores for node in self.nodes])
 
@@ -93,7 +95,12 @@ class Topology:
 
     def offering(self, spare_cores: Floats, free: Floats) -> Nodes:
         """The nodes for a solver, with this much room."""
-        return Nodes(self.site_of, self.frequency, self.core_power, self.sharing_overhead, spare_cores, free)
+        hardware = self.site_of, self.frequency, self.core_power, self.sharing_overhead
+        return Nodes(*hardware, spare_cores, free, core_price=self._core_price)
+
+    @property
+    def has_prices(self) -> bool:
+        return self._core_price is not None or self.network.price_per_byte is not None
 
     def where(self, test: Callable[[Node], bool]) -> Bools:
         return np.array([test(node) for node in self.nodes], dtype=np.bool_)

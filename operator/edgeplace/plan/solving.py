@@ -14,7 +14,7 @@ from edgeplace_solvers import joint
 from edgeplace_solvers.arrays import Bools, Floats
 from edgeplace_solvers.placement.auto import EXHAUSTIVE_PLANS
 from edgeplace_solvers.placement.exhaustive import plan_count
-from edgeplace_solvers.placement.problem import NoPlacementError, Placement, PlacementProblem
+from edgeplace_solvers.placement.problem import NoPlacementError, Objective, Placement, PlacementProblem
 from edgeplace_solvers.placement.solve import warm_up
 
 _STEP = 0.05
@@ -73,6 +73,7 @@ class Request:
             [(service.cycles, service.cpu_limit, service.other_work) for service in problem.services],
             [(flow.size, flow.response_size) for flow in problem.flows],
             [problem.energy_price],
+            *self._decisive(network.price_per_byte),
         )
         return _digest(
             self._structure, figures.tobytes(), *(service.requests.tobytes() for service in problem.services)
@@ -91,7 +92,9 @@ class Request:
     def costs(self) -> bytes:
         """Equal where, at the same demand, every plan costs much the same."""
         nodes = self.problem.nodes
-        hardware = _coarse(nodes.frequency, nodes.core_power, nodes.sharing_overhead)
+        hardware = _coarse(
+            nodes.frequency, nodes.core_power, nodes.sharing_overhead, *self._decisive(nodes.core_price)
+        )
         avoided = (b"" if each.avoided is None else each.avoided.tobytes() for each in self.problem.services)
         return _digest(self.own_figures, hardware.tobytes(), *avoided)
 
@@ -120,6 +123,10 @@ class Request:
         idle = _coarse(self.idle, list(self.idle_links.values())).tobytes()
         links = repr(list(self.idle_links))
         return _digest(self.shape, self.costs, self.demand, self.room.tobytes(), idle, links)
+
+    def _decisive(self, prices: Floats | None) -> list[Floats]:
+        """Prices bear on a plan only if its objective is Cost."""
+        return [prices] if prices is not None and self.problem.objective is Objective.COST else []
 
     @cached_property
     def _structure(self) -> str:

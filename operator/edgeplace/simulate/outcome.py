@@ -66,7 +66,10 @@ class Outcome:
         totals["edge"] += float(interval.watts[~truth.cloud].sum()) * seconds
         totals["cloud"] += float(interval.watts[truth.cloud].sum()) * seconds
         totals["dark"] += seconds * len(interval.dark)
-        totals["bytes"] += sum(sum(app.carried.values()) for app in interval.apps.values()) * seconds
+        tariffs = truth.network.price_per_byte
+        for link, rate in (each for app in interval.apps.values() for each in app.carried.items()):
+            totals["bytes"] += rate * seconds
+            totals["cost"] += 0.0 if tariffs is None else rate * seconds * tariffs.item(link)
         for name, spec, drawn in zip(
             truth.site_names, truth.sites, interval.site_watts.tolist(), strict=True
         ):

@@ -10,6 +10,7 @@ from edgeplace.api.quantities import DURATION, ENERGY, POWER
 from edgeplace.api.reasons import Reason
 from edgeplace.controllers.appgraph.reconcile import AppPlan
 from edgeplace.controllers.appgraph.status.capacity import describe
+from edgeplace.controllers.appgraph.status.decision import Decision
 from edgeplace.controllers.loop import Plan
 from edgeplace.explain.document import capacity_of, obstacle_to
 from edgeplace.explain.suggestions import suggestions
@@ -17,6 +18,7 @@ from edgeplace.scheduling.template_pins import pin_warnings
 from edgeplace.snapshot.base import Json, Key
 from edgeplace.snapshot.kinds import KINDS
 from edgeplace.wording import plural
+from edgeplace_solvers.placement.money import money_per_second
 from edgeplace_solvers.placement.problem import Assignment
 
 _ORDINARY = (Reason.MOVING, Reason.NO_PROMETHEUS, Reason.NO_TRAFFIC)
@@ -45,6 +47,10 @@ def beside_deadline(latency: float | None, deadline: float | None, digits: int =
 def headroom_text(headroom: Json) -> str:
     what = describe(headroom["kind"], headroom["name"])
     return f"{headroom['factor']:,.10g} times today's demand, until {what} is full"
+
+
+def money_text(amount: float) -> str:
+    return f"{float(f'{amount:.4g}'):,.10g}"
 
 
 def counted(names: Iterable[str]) -> str:
@@ -128,6 +134,7 @@ def _app_document(app: AppPlan, seconds: float, fronts: bool) -> Json:
         "latencySeconds": status.predicted_latency,
         "energyJoules": status.energy_per_request,
         "powerWatts": status.power,
+        "costPerHour": _cost_per_hour(decision) if decision else None,
         "lowerBound": status.lower_bound,
         **capacity_of(app),
         "solveSeconds": round(seconds, 6),
@@ -152,6 +159,11 @@ def _app_document(app: AppPlan, seconds: float, fronts: bool) -> Json:
             for assignment, cost in decision.front
         ]
     return document
+
+
+def _cost_per_hour(decision: Decision) -> Json:
+    cores, links = (3600 * part for part in money_per_second(decision.problem, decision.traffic.split))
+    return {"total": cores + links, "cores": cores, "links": links}
 
 
 def print_plan(plan: Plan, document: Json) -> None:
@@ -204,6 +216,9 @@ def _print_app(console: Console, app: AppPlan, entry: Json) -> None:
         f"a request, {POWER.format(cost.power, 3)} in all"
     )
     console.print("Energy and power are above idle. Each site's whole draw is below.")
+    if topology.has_prices:
+        total, cores, links = (money_text(entry["costPerHour"][part]) for part in ("total", "cores", "links"))
+        console.print(f"Cost: {total} an hour, of which {cores} for cores and {links} for links")
     if entry["headroom"]:
         console.print(f"Headroom: {headroom_text(entry['headroom'])}")
     for remark in filter(None, (entry["message"], *(each["message"] for each in entry["suggestions"]))):

@@ -21,10 +21,12 @@ from edgeplace_solvers.placement.checks import check
 from edgeplace_solvers.placement.cost import evaluate
 from edgeplace_solvers.placement.fit import violations
 from edgeplace_solvers.placement.graph import graph_of
+from edgeplace_solvers.placement.money import with_prices_as_energy, with_real_costs
 from edgeplace_solvers.placement.problem import (
     Assignment,
     Cost,
     NoPlacementError,
+    Objective,
     Placement,
     PlacementProblem,
 )
@@ -54,6 +56,9 @@ def plan(
         and problem.services[index].site_counts[-1] > 1
         and not problem.services[index].fixed
     ]
+    if problem.objective is Objective.COST:
+        cheapest = plan(with_prices_as_energy(problem), algorithm, seed=seed, time_limit=time_limit)
+        return with_real_costs(cheapest, partial(routed_cost if spread else evaluate, problem))
     if spread and algorithm in ALGORITHMS:
         return _Alternation(problem, spread, algorithm, seed, time_limit).run()
     stop_at = time.monotonic() + time_limit

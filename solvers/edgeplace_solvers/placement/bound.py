@@ -7,6 +7,7 @@ import numpy as np
 from edgeplace_solvers.arrays import Bools, Floats
 from edgeplace_solvers.placement.cost import TOLERANCE, meets_deadline, objective_value
 from edgeplace_solvers.placement.graph import graph_of
+from edgeplace_solvers.placement.money import with_prices_as_energy
 from edgeplace_solvers.placement.packing import Packing
 from edgeplace_solvers.placement.problem import Cost, Objective, Pattern, PlacementProblem
 from edgeplace_solvers.placement.queues import cycle_seconds
@@ -19,6 +20,8 @@ LATENESS_PRICES = (0.25, 1.0, 4.0)
 
 def lower_bound(problem: PlacementProblem, known: Cost) -> float:
     """If the `known` plan meets the deadline, this bounds the plans that do. Otherwise it bounds all."""
+    if problem.objective is Objective.COST:
+        return lower_bound(with_prices_as_energy(problem), replace(known, energy=known.money))
     relaxation = _Relaxation(problem)
     latency = 0.0 if problem.objective is Objective.ENERGY else relaxation.latency()
     energy = relaxation.least_total(problem.nodes.core_power / problem.nodes.frequency)

@@ -10,6 +10,7 @@ import numpy as np
 from edgeplace_solvers.arrays import Floats
 from edgeplace_solvers.placement.crowding import crowding
 from edgeplace_solvers.placement.graph import graph_of
+from edgeplace_solvers.placement.money import money_per_request
 from edgeplace_solvers.placement.problem import Assignment, Cost, Objective, Pattern, PlacementProblem
 from edgeplace_solvers.placement.split import Routes
 from edgeplace_solvers.placement.traffic import Traffic, follow
@@ -70,15 +71,18 @@ def cost_of(problem: PlacementProblem, traffic: Traffic, crowded: int = 0) -> Co
         power=_dot(graph.rates, traffic.run_energy) + _dot(graph.flow_rates, traffic.link_energy),
         overload=traffic.load.overload,
         crowding=crowded,
+        money=money_per_request(problem, traffic.split),
     )
 
 
 def objective_value(problem: PlacementProblem, cost: Cost) -> float:
-    """Seconds, joules or their product, whatever the deadline. Infinite if a flow has no path."""
+    """Seconds, joules, their product or money, whatever the deadline. Infinite if a flow has no path."""
     if math.isinf(cost.latency):
         return math.inf
     if problem.objective is Objective.ENERGY:
         return cost.energy
+    if problem.objective is Objective.COST:
+        return cost.money
     priced = cost.latency + problem.energy_price * cost.energy
     return priced if problem.objective is Objective.LATENCY else priced * cost.energy
 

@@ -29,6 +29,7 @@ class Objective(StrEnum):
     LATENCY = "Latency"
     ENERGY = "Energy"
     BALANCED = "Balanced"
+    COST = "Cost"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,8 @@ class Network:
     from a site to its next hop is shared by every flow that crosses it, at that pair's `seconds_per_byte`."""
     busy: Floats | None = None
     """For each link, by its two ends: the share of its bandwidth that other traffic takes."""
+    price_per_byte: Floats | None = None
+    """Money. Without it, traffic is free."""
 
     def links(self, origin: int, destination: int) -> Iterator[tuple[int, int]]:
         """The links that queue on a path, in order. A LAN does not."""
@@ -71,6 +74,8 @@ class Nodes:
     """With it, pods share their node's cores, and other work keeps `cores - spare_cores` of them busy. A
     plan may then overload a node, and `spare_cores` may be negative. Without it, a node never queues, and
     a plan fits only within `spare_cores`."""
+    core_price: Floats | None = None
+    """Money for a second of one busy core. Without it, cores are free."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,6 +191,8 @@ class Cost:
     """Summed over the nodes, CPU limits and links that the plan fills: the utilisation beyond full."""
     crowding: int = 0
     """How many times replicas are closer together than their services ask."""
+    money: float = 0.0
+    """For a request's busy cores and its bytes on links."""
 
 
 @dataclass(frozen=True)
@@ -193,8 +200,8 @@ class Placement:
     assignment: Assignment
     cost: Cost
     lower_bound: float | None = None
-    """No plan has a smaller objective value, in seconds, joules or their product. If this plan meets the
-    deadline, only those that also do are counted."""
+    """No plan has a smaller objective value, in seconds, joules, their product or money. If this plan meets
+    the deadline, only those that also do are counted."""
     front: tuple[tuple[Assignment, Cost], ...] = ()
     """Plans that trade latency for energy, by rising latency, from algorithms that find them."""
 

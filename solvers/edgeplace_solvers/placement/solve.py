@@ -1,10 +1,13 @@
 """The one way in to every placement algorithm."""
 
+from functools import partial
 from importlib import import_module
 
 from edgeplace_solvers.placement.checks import check
+from edgeplace_solvers.placement.cost import evaluate
 from edgeplace_solvers.placement.fit import violations
-from edgeplace_solvers.placement.problem import NoPlacementError, Placement, PlacementProblem
+from edgeplace_solvers.placement.money import with_prices_as_energy, with_real_costs
+from edgeplace_solvers.placement.problem import NoPlacementError, Objective, Placement, PlacementProblem
 from edgeplace_solvers.placement.published import adapted
 from edgeplace_solvers.placement.repair import require_room
 
@@ -32,6 +35,9 @@ def place(
     if algorithm not in ALGORITHMS:
         raise ValueError(f"unknown placement algorithm {algorithm!r}: choose from {', '.join(ALGORITHMS)}")
     check(problem)
+    if problem.objective is Objective.COST:
+        cheapest = place(with_prices_as_energy(problem), algorithm, seed=seed, time_limit=time_limit)
+        return with_real_costs(cheapest, partial(evaluate, problem))
     for service in problem.services:
         if not service.fixed and service.sites > 1:
             raise ValueError(

@@ -173,6 +173,12 @@ def test_a_link_s_energy_drains_the_battery_at_its_end(saved):
     assert free.final_stored_joules - dear.final_stored_joules == pytest.approx(2 * HOUR)
 
 
+def test_a_link_s_bytes_are_paid_for(saved):
+    manifests = lte_mast()
+    manifests[0]["spec"]["links"][0]["pricePerGB"] = 5
+    assert run(saved(manifests), "offload-only", duration=HOUR).summary.cost == pytest.approx(0.72 * 5)
+
+
 def test_the_table_tells_whole_sites_from_energy_above_idle(saved):
     printed = cli(
         "-f", saved(lte_mast()), "--duration", "1h", "--policy", "none", "--demand", "constant"

@@ -16,6 +16,7 @@ IN_THE_CLOUD = ((1,), (1,))
 def test_no_plan_that_is_on_time_beats_the_bound(seeds):
     for seed in seeds:
         base = awkward_problem(seed, services=3)
+        base = replace(base, nodes=replace(base.nodes, core_price=1.0 + base.nodes.site))
         costs = sorted((evaluate(base, plan) for plan in every_plan(base)), key=lambda cost: cost.latency)
         for deadline in [None, costs[len(costs) // 8].latency] if costs else []:
             for objective in Objective:
