@@ -103,7 +103,7 @@ def command(policies: tuple[str, ...], output: str, report: Path | None, **optio
     outcomes = _run(scenario, list(dict.fromkeys(policies or POLICIES)))
     if output == "json":
         document = {"durationSeconds": scenario.duration, "policies": [each.to_json() for each in outcomes]}
-        click.echo(json.dumps(document))
+        click.echo(json.dumps(document | {"leftOut": scenario.left_out}))
     else:
         _print(outcomes)
     if report:
@@ -112,17 +112,20 @@ def command(policies: tuple[str, ...], output: str, report: Path | None, **optio
 
 
 def _scenario(options: dict[str, Any]) -> "Scenario":
+    from edgeplace.observe.autoscalers import AUTOSCALERS
     from edgeplace.observe.manifests import read_manifests
     from edgeplace.simulate.scenario import Scenario
+    from edgeplace.snapshot.kinds import KINDS
 
     if not options["files"]:
         raise InputError("name the manifests with -f, such as -f examples/solar-video.yaml")
     if math.isnan(options["variability"]):
         raise InputError("--variability: expected a number")
-    manifests = read_manifests(options["files"], options["namespace"])
+    manifests = read_manifests(options["files"], options["namespace"], {**KINDS, **AUTOSCALERS})
     solar, demand = _traces(options)
     return Scenario(
-        manifests=manifests,
+        manifests=[manifest for manifest in manifests if manifest.kind in KINDS],
+        autoscalers=[manifest for manifest in manifests if manifest.kind in AUTOSCALERS],
         solar=solar.from_day(options["day"]),
         demand=demand.from_day(options["day"]),
         failures=[_failure(text) for text in options["failures"]],
@@ -223,3 +226,5 @@ def _print(outcomes: "Sequence[Outcome]") -> None:
     click.echo(describe(outcomes[0].scenario))
     for policy, *cells in rows:
         click.echo("  ".join([policy.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
+    for note in outcomes[0].scenario.left_out:
+        click.echo(f"Left out: {note}")

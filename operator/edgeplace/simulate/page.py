@@ -53,12 +53,13 @@ def render(outcomes: Sequence[Outcome]) -> str:
     figures = "".join(
         f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>" for title, svg in _charts(outcomes)
     )
+    left_out = "".join(f"<p>Left out: {escape(note)}.</p>" for note in focus.scenario.left_out)
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>edgeplace simulation</title><style>{_STYLE}{switches}</style>
 <h1>edgeplace simulation</h1><p>{escape(describe(focus.scenario))}.</p>
-{_comparison(outcomes)}
+{_comparison(outcomes)}{left_out}
 <div class="charts">{figures}</div>
 {_picture(focus)}
 {_moves(focus)}

@@ -22,6 +22,7 @@ from edgeplace.snapshot.base import Key, Record
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.resources import AppGraph, Resource
 from edgeplace.suggest import did_you_mean
+from edgeplace.wording import some
 from edgeplace_solvers.online.forecast import DAY
 
 EPOCH = 4_102_444_800.0
@@ -73,6 +74,15 @@ class Scenario:
     failures: Sequence[Failure] = ()
     settings: Settings = Settings()  # noqa: RUF009 (it is frozen)
     time_limit: float = 10.0
+    autoscalers: Sequence[Manifest] = ()
+
+    @property
+    def left_out(self) -> list[str]:
+        """What the files have that is not simulated, in words."""
+        jobs = [str(manifest.key) for manifest in self.manifests if manifest.kind == "Job"]
+        scalers = [f"{manifest.kind} {manifest.key}" for manifest in self.autoscalers]
+        notes = (("Jobs are not run", jobs), ("replicas are not scaled", scalers))
+        return [f"{what}: {some(names)}" for what, names in notes if names]
 
     @cached_property
     def declared(self) -> ClusterView:

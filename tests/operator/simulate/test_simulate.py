@@ -15,7 +15,7 @@ from edgeplace.simulate.queues import serve
 from edgeplace.simulate.scenario import Failure, Scenario
 from edgeplace.simulate.traces import Trace, demand_profile
 from tests.support.energy import lte_mast, solar_harbour
-from tests.support.manifests import app, budget, chain, deployment, flow, limited, node, service, site
+from tests.support.manifests import app, budget, chain, deployment, flow, job, limited, node, service, site
 
 pytestmark = pytest.mark.slow
 
@@ -177,6 +177,16 @@ def test_a_link_s_bytes_are_paid_for(saved):
     manifests = lte_mast()
     manifests[0]["spec"]["links"][0]["pricePerGB"] = 5
     assert run(saved(manifests), "offload-only", duration=HOUR).summary.cost == pytest.approx(0.72 * 5)
+
+
+def test_jobs_and_autoscalers_are_named_as_left_out(saved):
+    scaler = {"apiVersion": "autoscaling/v2", "kind": "HorizontalPodAutoscaler", "metadata": {"name": "more"}}
+    scaler["spec"] = {"scaleTargetRef": {"kind": "Deployment", "name": "detect"}, "maxReplicas": 10}
+    path = saved([*lte_mast(), job("nightly"), scaler])
+    assert cli("-f", path, "--duration", "15m", "--policy", "none").stdout.splitlines()[-2:] == [
+        "Left out: Jobs are not run: default/nightly",
+        "Left out: replicas are not scaled: HorizontalPodAutoscaler default/more",
+    ]
 
 
 def test_the_table_tells_whole_sites_from_energy_above_idle(saved):
