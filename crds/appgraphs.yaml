@@ -38,7 +38,7 @@ spec:
     - name: Observed
       type: string
       jsonPath: .status.observedLatency
-    - name: Power
+    - name: Power-above-idle
       type: string
       jsonPath: .status.power
     - name: Headroom
@@ -320,11 +320,15 @@ spec:
                     type: string
                     default: auto
                   objective:
-                    description: What is minimised within the deadline. Balanced is latency x energy.
+                    description: 'What is minimised within the deadline. Balanced is latency x energy. Cost is money,
+                      by the sites''
+
+                      pricePerCoreHour and the links'' pricePerGB.'
                     enum:
                     - Latency
                     - Energy
                     - Balanced
+                    - Cost
                     type: string
                     default: Balanced
                   mechanism:
@@ -751,13 +755,14 @@ spec:
                   it.
               energyPerRequest:
                 type: string
-                description: The cost model's energy for the plan.
+                description: The cost model's energy above idle, for the plan.
               power:
                 type: string
-                description: The cost model's dynamic compute power plus link power, at the current demand.
+                description: The cost model's power above idle, on nodes and links, at the current demand.
               lowerBound:
                 type: number
-                description: No placement has a smaller objective, in seconds, joules or their product, before queueing.
+                description: No placement has a smaller objective, in seconds, joules, their product or money, before
+                  queueing.
               headroom:
                 description: How much more demand the plan can take, by the cost model, with its pods and weights
                   as they are.
@@ -924,6 +929,12 @@ spec:
                     type: array
                   stranded:
                     description: The services that stay on a low battery, since no other site can take them.
+                    items:
+                      type: string
+                    type: array
+                  kept:
+                    description: The services that stay on a low battery, since the link would drain it faster than
+                      they do.
                     items:
                       type: string
                     type: array

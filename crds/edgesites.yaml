@@ -35,6 +35,9 @@ spec:
     - name: Ready
       type: string
       jsonPath: .status.conditions[?(@.type=="Ready")].status
+    - name: Power
+      type: string
+      jsonPath: .status.power
     - name: Age
       type: date
       jsonPath: .metadata.creationTimestamp
@@ -81,6 +84,22 @@ spec:
                       maxProperties: 32
                       type: object
                       default: {}
+                    profile:
+                      enum:
+                      - RaspberryPi4
+                      - RaspberryPi5
+                      - RaspberryPiCM4
+                      - RaspberryPiCM5
+                      - OrangePi5
+                      - Rock5B
+                      - TuringRK1
+                      - LattePandaMu
+                      - RadxaX4
+                      - NucBoxG3Plus
+                      - SmallServer
+                      type: string
+                      description: A common machine, whose measured draw stands in for idlePower and maxPower where
+                        they are left out.
                     frequency:
                       maxLength: 40
                       pattern: ^((?:0*[1-9][0-9]*(?:\.[0-9]*)?|0*\.0*[1-9][0-9]*)(?:[eE][+-]?[0-9]{1,2})?) ?(kHz|MHz|GHz|Hz)$
@@ -90,13 +109,22 @@ spec:
                       maxLength: 40
                       pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mW|kW|MW|W)$
                       type: string
-                      description: 'What the node draws when idle, such as 3W. Default: 1W a core.'
+                      description: 'What the node draws when idle, such as 3W. Default: the profile''s, else 1W
+                        a core.'
                     maxPower:
                       maxLength: 40
                       pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mW|kW|MW|W)$
                       type: string
-                      description: 'What the node draws with every core busy, such as 9W. Default: idlePower plus
-                        3W a core.'
+                      description: 'What the node draws with every core busy, such as 9W. Default: the profile''s,
+                        else idlePower plus 3W
+
+                        a core.'
+                    powerExponent:
+                      maximum: 3
+                      minimum: 1
+                      type: number
+                      description: 'At a share r of its frequency, a busy core adds r to this power of its usual
+                        watts. Default: 1.7.'
                     sharingOverhead:
                       description: With c of an app's services on a node, each runs 1 + sharingOverhead x ln c times
                         slower.
@@ -149,11 +177,19 @@ spec:
                       type: string
                       default: 100Mbps
                     energyPerGB:
-                      description: Energy to carry a gigabyte.
+                      description: 'Energy to carry a gigabyte. It is drawn at the end with a battery, else at the
+                        Edge end. Ends that are
+
+                        alike draw half each.'
                       maxLength: 40
                       pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mWh|kWh|MWh|mJ|kJ|MJ|Wh|J)$
                       type: string
                       default: 0J
+                    pricePerGB:
+                      minimum: 0
+                      type: number
+                      description: 'What it costs to carry a gigabyte, in the currency of pricePerCoreHour. Default:
+                        0.'
                   required:
                   - site
                   type: object
@@ -163,6 +199,14 @@ spec:
                 - site
                 x-kubernetes-list-type: map
                 default: []
+              otherLoad:
+                maxLength: 40
+                pattern: ^((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(mW|kW|MW|W)$
+                type: string
+                description: 'What the site draws besides its nodes, such as 6W for a modem and cameras. Default:
+                  0W. A battery''s
+
+                  history raises it, if that shows more.'
               battery:
                 description: The site's battery. Without one the site is on grid power.
                 properties:
@@ -221,7 +265,7 @@ spec:
             type: object
             default: {}
           status:
-            description: 'The figures in use. Conditions: Ready, MetricsPlausible.'
+            description: 'The figures in use. Conditions: Ready, MetricsPlausible, Powered.'
             properties:
               observedGeneration:
                 type: integer
@@ -346,4 +390,17 @@ spec:
                     type: string
                     description: Why a reading is unknown.
                 type: object
+              power:
+                type: string
+                description: 'The site''s whole draw: idle, work, links and other load. It is rewritten once it
+                  is a tenth out.'
+              powerFrom:
+                enum:
+                - Metered
+                - Modelled
+                type: string
+                description: Metered if meters stand in for the model on some of the nodes.
+              idlePower:
+                type: string
+                description: What its ready nodes would draw with no work.
             type: object

@@ -93,6 +93,8 @@ class Reason(StrEnum):
     POWERED = "Powered"
     OFFLOADED = "Offloaded"
     NOWHERE_TO_GO = "NowhereToGo"
+    LEAVING_COSTS_MORE = "LeavingCostsMore"
+    UNDER_RESERVE = "UnderReserve"
 
     # An EdgeSite's Ready.
     NO_NODES = "NoNodes"

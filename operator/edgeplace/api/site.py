@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from edgeplace.api.base import Labels, Name, Spec, keyed_by
+from edgeplace.api.profiles import PROFILES, ProfileName
 from edgeplace.api.quantities import Bandwidth, Capacity, Duration, Energy, Frequency, Power, Share, written
 
 MAX_SITES = 500
@@ -16,14 +17,28 @@ class Hardware(Spec):
 
     node_selector: Labels = {}
     """Labels of the nodes that this describes. Empty matches every node of the site."""
+    profile: ProfileName | None = None
+    """A common machine, whose measured draw stands in for idlePower and maxPower where they are left out."""
     frequency: Frequency | None = None
     """Clock speed at full performance, such as 1.5GHz. Default: 2GHz."""
     idle_power: Power | None = None
-    """What the node draws when idle, such as 3W. Default: 1W a core."""
+    """What the node draws when idle, such as 3W. Default: the profile's, else 1W a core."""
     max_power: Power | None = None
-    """What the node draws with every core busy, such as 9W. Default: idlePower plus 3W a core."""
+    """What the node draws with every core busy, such as 9W. Default: the profile's, else idlePower plus 3W
+    a core."""
+    power_exponent: float | None = Field(default=None, ge=1, le=3)
+    """At a share r of its frequency, a busy core adds r to this power of its usual watts. Default: 1.7."""
     sharing_overhead: float = Field(default=0, ge=0, le=100)
     """With c of an app's services on a node, each runs 1 + sharingOverhead x ln c times slower."""
+
+    @property
+    def power_range(self) -> tuple[float | None, float | None]:
+        """The watts at idle and at full load, as declared or else from the profile."""
+        idle, peak = PROFILES[self.profile] if self.profile else (None, None)
+        return (
+            idle if self.idle_power is None else self.idle_power,
+            peak if self.max_power is None else self.max_power,
+        )
 
 
 class Lan(Spec):
@@ -41,7 +56,10 @@ class Link(Spec):
     latency: Duration = written("10ms", "One-way latency.")
     bandwidth: Bandwidth = written("100Mbps", "Bandwidth.")
     energy_per_gb: Energy = Field(default="0J", validate_default=True, alias="energyPerGB")
-    """Energy to carry a gigabyte."""
+    """Energy to carry a gigabyte. It is drawn at the end with a battery, else at the Edge end. Ends that are
+    alike draw half each."""
+    price_per_gb: float | None = Field(default=None, ge=0, alias="pricePerGB")
+    """What it costs to carry a gigabyte, in the currency of pricePerCoreHour. Default: 0."""
 
 
 class Harvest(Spec):
@@ -85,6 +103,9 @@ class EdgeSiteSpec(Spec):
     lan: Lan = Lan()
     links: tuple[Link, ...] = Field(default=(), max_length=MAX_SITES, json_schema_extra=keyed_by("site"))
     """Links to other sites. Traffic takes the path with the lowest latency."""
+    other_load: Power | None = None
+    """What the site draws besides its nodes, such as 6W for a modem and cameras. Default: 0W. A battery's
+    history raises it, if that shows more."""
     battery: Battery | None = None
     price_per_core_hour: float = Field(default=0, ge=0)
     """What a busy core costs an hour here, in any one currency."""

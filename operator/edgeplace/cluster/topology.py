@@ -8,6 +8,7 @@ import numpy as np
 
 from edgeplace.api import DEFAULT_SITE
 from edgeplace.api.site import EdgeSiteSpec
+from edgeplace.api.status import LoadStatus
 from edgeplace.cluster.hardware import figures_of
 from edgeplace.cluster.latency import Latencies, latencies_from
 from edgeplace.cluster.localities import Locality, localities_of
@@ -21,6 +22,9 @@ from edgeplace_solvers.arrays import Bools, Floats, Ints
 from edgeplace_solvers.placement.problem import Network, Nodes
 
 _UNDECLARED = EdgeSiteSpec()
+
+Link = tuple[int, int]
+"""Its two sites, in the direction of travel."""
 
 
 def site_of(node: Node, sites: Mapping[str, EdgeSiteSpec]) -> str:
@@ -73,6 +77,8 @@ class Topology:
         )
         self.frequency: Floats = np.array([f.frequency for f in self.figures])
         self.core_power: Floats = np.array([f.core_power for f in self.figures])
+        prices = np.array([self.sites[site].price_per_core_hour / 3600 for site in self.site_of])
+        self._core_price: Floats | None = prices if prices.any() else None
         self.sharing_overhead: Floats = np.array([f.sharing_overhead for f in self.figures])
         self.cores: Floats = np.array([node.cores for node in self.nodes])
 
@@ -89,7 +95,12 @@ class Topology:
 
     def offering(self, spare_cores: Floats, free: Floats) -> Nodes:
         """The nodes for a solver, with this much room."""
-        return Nodes(self.site_of, self.frequency, self.core_power, self.sharing_overhead, spare_cores, free)
+        hardware = self.site_of, self.frequency, self.core_power, self.sharing_overhead
+        return Nodes(*hardware, spare_cores, free, core_price=self._core_price)
+
+    @property
+    def has_prices(self) -> bool:
+        return self._core_price is not None or self.network.price_per_byte is not None
 
     def where(self, test: Callable[[Node], bool]) -> Bools:
         return np.array([test(node) for node in self.nodes], dtype=np.bool_)
@@ -111,10 +122,42 @@ class Topology:
     def sites_of(self, nodes: Iterable[int]) -> set[int]:
         return {int(self.site_of[node]) for node in nodes}
 
+    def by_site(self, by_node: Floats | Bools) -> Floats:
+        return np.bincount(self.site_of, by_node, len(self.sites)).astype(np.float64)
+
+    def link_shares(self, loads: Iterable[LoadStatus | None]) -> dict[Link, float]:
+        """The share of each link's bandwidth that these apps' traffic takes."""
+        shares: dict[Link, float] = defaultdict(float)
+        for each in (each for load in loads if load for each in load.links):
+            if each.origin in self.site_index and each.to in self.site_index:
+                link = self.site_index[each.origin], self.site_index[each.to]
+                shares[link] += each.bits_per_second / 8 * self.network.seconds_per_byte.item(link)
+        return shares
+
+    def link_watts(self, shares: Mapping[Link, float]) -> Floats:
+        """By site, for links that carry these shares of their bandwidth.
+
+        A link's energy is drawn at the end with a battery, else at the Edge end. Like ends halve it.
+        """
+        watts = np.zeros(len(self.sites))
+        for link, share in shares.items():
+            if not (joules_per_byte := self.network.joules_per_byte.item(link)):
+                continue
+            drawn = share / self.network.seconds_per_byte.item(link) * joules_per_byte
+            claims = [2 if self.sites[end].battery else int(self.sites[end].tier == "Edge") for end in link]
+            payers = [end for end, claim in zip(link, claims, strict=True) if claim == max(claims)]
+            watts[payers] += drawn / len(payers)
+        return watts
+
     @cached_property
     def speed_ratio(self) -> Floats:
         """The share of its top frequency that each node is held to."""
         return np.array([applied_ratio(node) for node in self.nodes])
+
+    @cached_property
+    def capped_core_power(self) -> Floats:
+        """What one busy core adds on each node, at the frequency that it is held to."""
+        return np.array([f.core_power_at(r) for f, r in zip(self.figures, self.speed_ratio, strict=True)])
 
     @cached_property
     def localities(self) -> tuple[dict[str, Locality], dict[str, str]]:

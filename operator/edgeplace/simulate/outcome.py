@@ -35,6 +35,10 @@ class Summary:
     dark_seconds: float
     least_charge: float | None
     final_stored_joules: float
+    edge_site_energy_joules: float = 0.0
+    """All that the Edge sites drew: idle, work, links and other load."""
+    link_bytes: float = 0.0
+    """Sent between sites, counted on each link that they crossed."""
 
 
 @dataclass(eq=False)
@@ -62,6 +66,15 @@ class Outcome:
         totals["edge"] += float(interval.watts[~truth.cloud].sum()) * seconds
         totals["cloud"] += float(interval.watts[truth.cloud].sum()) * seconds
         totals["dark"] += seconds * len(interval.dark)
+        tariffs = truth.network.price_per_byte
+        for link, rate in (each for app in interval.apps.values() for each in app.carried.items()):
+            totals["bytes"] += rate * seconds
+            totals["cost"] += 0.0 if tariffs is None else rate * seconds * tariffs.item(link)
+        for name, spec, drawn in zip(
+            truth.site_names, truth.sites, interval.site_watts.tolist(), strict=True
+        ):
+            totals["edge sites"] += drawn * seconds if spec.tier == "Edge" else 0.0
+            self.series["sitePowerWatts"][name].append(drawn)
         self.series["cost"]["total"].append(totals["cost"])
         for name, charge in interval.charges.items():
             self.series["charge"][name].append(charge)
@@ -72,7 +85,9 @@ class Outcome:
         for key, app in snapshot.apps.items():
             self._add_requests(str(key), interval.apps[key], app.spec.deadline, seconds)
         for key, budget in snapshot.budgets.items():
-            watts = sum(interval.apps[k].power for k, app in snapshot.apps.items() if budget.covers(app))
+            apps = (interval.apps[k].site_watts for k, app in snapshot.apps.items() if budget.covers(app))
+            whole = [name in (budget.spec.whole_sites or ()) for name in truth.site_names]
+            watts = float(np.where(whole, interval.site_watts, sum(apps)).sum())
             totals[f"budget {key}"] += watts * seconds
             self.series["budgetWatts"][str(key)].append(watts)
             self.series["budgetAverageWatts"][str(key)].append(totals[f"budget {key}"] / self.times[-1])
@@ -116,6 +131,8 @@ class Outcome:
             final_stored_joules=sum(
                 (charges[name][-1] or 0.0) * plant.capacity for name, plant in self.scenario.plants.items()
             ),
+            edge_site_energy_joules=totals["edge sites"],
+            link_bytes=totals["bytes"],
         )
 
     def to_json(self) -> Json:

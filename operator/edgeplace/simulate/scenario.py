@@ -22,6 +22,7 @@ from edgeplace.snapshot.base import Key, Record
 from edgeplace.snapshot.cluster import Snapshot
 from edgeplace.snapshot.resources import AppGraph, Resource
 from edgeplace.suggest import did_you_mean
+from edgeplace.wording import some
 from edgeplace_solvers.online.forecast import DAY
 
 EPOCH = 4_102_444_800.0
@@ -73,6 +74,15 @@ class Scenario:
     failures: Sequence[Failure] = ()
     settings: Settings = Settings()  # noqa: RUF009 (it is frozen)
     time_limit: float = 10.0
+    autoscalers: Sequence[Manifest] = ()
+
+    @property
+    def left_out(self) -> list[str]:
+        """What the files have that is not simulated, in words."""
+        jobs = [str(manifest.key) for manifest in self.manifests if manifest.kind == "Job"]
+        scalers = [f"{manifest.kind} {manifest.key}" for manifest in self.autoscalers]
+        notes = (("Jobs are not run", jobs), ("replicas are not scaled", scalers))
+        return [f"{what}: {some(names)}" for what, names in notes if names]
 
     @cached_property
     def declared(self) -> ClusterView:
@@ -123,7 +133,8 @@ class Scenario:
                     yield Problem(f"spec.services[{i}].workload", message, Reason.WORKLOAD_CONFLICT)
 
     def _plant(self, manifest: Manifest) -> Plant | None:
-        battery = self.declared.snapshot.sites[manifest.key.name].spec.battery
+        spec = self.declared.snapshot.sites[manifest.key.name].spec
+        battery = spec.battery
         notes = manifest.body["metadata"].get("annotations") or {}
         subject = f"{manifest.file}: EdgeSite {manifest.key}: metadata.annotations"
         known = [_PREFIX + name for name in ("panel", "charge", "other-load")]
@@ -144,4 +155,5 @@ class Scenario:
         if (charge := noted("charge", PERCENT.parse, 0.6)) > 1:
             raise InputError(f"{subject}: {_PREFIX}charge: it is more than 100%")
         panel = noted("panel", POWER.parse, battery.capacity / 3600 / _HOURS_TO_FILL)
-        return Plant(battery.capacity, battery.reserve, panel, charge, noted("other-load", POWER.parse, 0.0))
+        other_load = noted("other-load", POWER.parse, spec.other_load or 0.0)
+        return Plant(battery.capacity, battery.reserve, panel, charge, other_load)

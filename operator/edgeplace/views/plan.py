@@ -1,7 +1,7 @@
 """A plan as `edgeplace plan` prints it."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich.console import Console
 from rich.table import Column, Table
@@ -10,6 +10,7 @@ from edgeplace.api.quantities import DURATION, ENERGY, POWER
 from edgeplace.api.reasons import Reason
 from edgeplace.controllers.appgraph.reconcile import AppPlan
 from edgeplace.controllers.appgraph.status.capacity import describe
+from edgeplace.controllers.appgraph.status.decision import Decision
 from edgeplace.controllers.loop import Plan
 from edgeplace.explain.document import capacity_of, obstacle_to
 from edgeplace.explain.suggestions import suggestions
@@ -17,9 +18,11 @@ from edgeplace.scheduling.template_pins import pin_warnings
 from edgeplace.snapshot.base import Json, Key
 from edgeplace.snapshot.kinds import KINDS
 from edgeplace.wording import plural
+from edgeplace_solvers.placement.money import money_per_second
 from edgeplace_solvers.placement.problem import Assignment
 
 _ORDINARY = (Reason.MOVING, Reason.NO_PROMETHEUS, Reason.NO_TRAFFIC)
+_MOST_SITES = 12
 
 
 def plain_console() -> Console:
@@ -44,6 +47,10 @@ def beside_deadline(latency: float | None, deadline: float | None, digits: int =
 def headroom_text(headroom: Json) -> str:
     what = describe(headroom["kind"], headroom["name"])
     return f"{headroom['factor']:,.10g} times today's demand, until {what} is full"
+
+
+def money_text(amount: float) -> str:
+    return f"{float(f'{amount:.4g}'):,.10g}"
 
 
 def counted(names: Iterable[str]) -> str:
@@ -75,6 +82,18 @@ def plan_document(
             _app_document(app, seconds[app.graph.key], fronts)
             | {"suggestions": suggestions(app.decision, seed, time_limit) if app.decision else []}
             for app in apps
+        ],
+        "sites": [
+            {
+                "name": name,
+                "powerWatts": draw.modelled,
+                "idleWatts": draw.idle,
+                "workWatts": draw.work,
+                "linkWatts": draw.links,
+                "otherWatts": draw.other,
+                "meteredWatts": draw.metered,
+            }
+            for name, draw in plan.draws.items()
         ],
         "jobs": [
             {
@@ -115,6 +134,7 @@ def _app_document(app: AppPlan, seconds: float, fronts: bool) -> Json:
         "latencySeconds": status.predicted_latency,
         "energyJoules": status.energy_per_request,
         "powerWatts": status.power,
+        "costPerHour": _cost_per_hour(decision) if decision else None,
         "lowerBound": status.lower_bound,
         **capacity_of(app),
         "solveSeconds": round(seconds, 6),
@@ -141,12 +161,19 @@ def _app_document(app: AppPlan, seconds: float, fronts: bool) -> Json:
     return document
 
 
+def _cost_per_hour(decision: Decision) -> Json:
+    cores, links = (3600 * part for part in money_per_second(decision.problem, decision.traffic.split))
+    return {"total": cores + links, "cores": cores, "links": links}
+
+
 def print_plan(plan: Plan, document: Json) -> None:
     console = plain_console()
     plans = {app.graph.key: app for app in plan.apps}
     for entry in document["apps"]:
         _print_app(console, plans[Key(entry["namespace"], entry["name"])], entry)
         console.print()
+    if document["apps"]:
+        _print_sites(console, document["sites"])
     for job in document["jobs"]:
         console.print(f"Job {job['namespace']}/{job['name']}: {job['message']}")
     kinds = Counter(patch["kind"] for patch in document["patches"])
@@ -163,6 +190,21 @@ def print_plan(plan: Plan, document: Json) -> None:
         console.print(f"Warning: {warning['message']}", style="yellow", soft_wrap=True)
 
 
+def _print_sites(console: Console, sites: Sequence[Json]) -> None:
+    """Those that draw most. The JSON has them all."""
+    columns = {"WHOLE DRAW": "power", "IDLE": "idle", "WORK": "work", "LINKS": "link", "OTHER": "other"}
+    if any(site["meteredWatts"] is not None for site in sites):
+        columns["METERED NOW"] = "metered"
+    table, ranked = bare_table("SITE", *columns), sorted(sites, key=lambda site: -site["powerWatts"])
+    for site in ranked[:_MOST_SITES]:
+        figures = (site[f"{part}Watts"] for part in columns.values())
+        table.add_row(site["name"], *("-" if watts is None else POWER.format(watts, 3) for watts in figures))
+    console.print(table)
+    if rest := [site["powerWatts"] for site in ranked[_MOST_SITES:]]:
+        console.print(f"And {plural(len(rest), 'more site')}, drawing {POWER.format(sum(rest), 3)}.")
+    console.print()
+
+
 def _print_app(console: Console, app: AppPlan, entry: Json) -> None:
     console.print(f"{app.graph.key}  ({entry['algorithm']}, {entry['objective']})", style="bold")
     if app.decision is None:
@@ -173,6 +215,10 @@ def _print_app(console: Console, app: AppPlan, entry: Json) -> None:
         f"Modelled: {beside_deadline(app.decision.latency, deadline)} and {ENERGY.format(cost.energy, 4)} "
         f"a request, {POWER.format(cost.power, 3)} in all"
     )
+    console.print("Energy and power are above idle. Each site's whole draw is below.")
+    if topology.has_prices:
+        total, cores, links = (money_text(entry["costPerHour"][part]) for part in ("total", "cores", "links"))
+        console.print(f"Cost: {total} an hour, of which {cores} for cores and {links} for links")
     if entry["headroom"]:
         console.print(f"Headroom: {headroom_text(entry['headroom'])}")
     for remark in filter(None, (entry["message"], *(each["message"] for each in entry["suggestions"]))):

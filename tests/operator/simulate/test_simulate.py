@@ -14,8 +14,8 @@ from edgeplace.simulate.engine import simulate
 from edgeplace.simulate.queues import serve
 from edgeplace.simulate.scenario import Failure, Scenario
 from edgeplace.simulate.traces import Trace, demand_profile
-from tests.support.energy import solar_harbour
-from tests.support.manifests import app, budget, chain, deployment, flow, limited, node, service, site
+from tests.support.energy import lte_mast, solar_harbour
+from tests.support.manifests import app, budget, chain, deployment, flow, job, limited, node, service, site
 
 pytestmark = pytest.mark.slow
 
@@ -156,6 +156,53 @@ def test_an_empty_battery_darkens_its_site_unless_work_leaves_in_time(saved):
     assert 0 == none.cost < dso.cost < 0.75 * 0.05
 
 
+@pytest.mark.parametrize(("declared", "noted"), [({"otherLoad": "4W"}, {}), ({}, {"other_load": "4W"})])
+def test_a_site_s_energy_is_all_that_its_battery_gave(saved, declared, noted):
+    summary = run(saved(lte_mast(**declared), **noted), "none", duration=HOUR).summary
+    assert summary.edge_energy_joules / HOUR == pytest.approx(0.398, abs=0.001)
+    assert summary.edge_site_energy_joules / HOUR == pytest.approx(3 * 2.7 + 4 + 0.398, abs=0.001)
+    assert summary.final_stored_joules == pytest.approx(0.6 * 400 * HOUR - summary.edge_site_energy_joules)
+
+
+def test_a_link_s_energy_drains_the_battery_at_its_end(saved):
+    free, dear = (
+        run(saved(lte_mast(energy=energy)), "offload-only", duration=HOUR).summary
+        for energy in ("0J", "10kJ")
+    )
+    assert dear.link_bytes == pytest.approx(200e3 * HOUR)
+    assert free.final_stored_joules - dear.final_stored_joules == pytest.approx(2 * HOUR)
+
+
+def test_a_link_s_bytes_are_paid_for(saved):
+    manifests = lte_mast()
+    manifests[0]["spec"]["links"][0]["pricePerGB"] = 5
+    assert run(saved(manifests), "offload-only", duration=HOUR).summary.cost == pytest.approx(0.72 * 5)
+
+
+def test_jobs_and_autoscalers_are_named_as_left_out(saved):
+    scaler = {"apiVersion": "autoscaling/v2", "kind": "HorizontalPodAutoscaler", "metadata": {"name": "more"}}
+    scaler["spec"] = {"scaleTargetRef": {"kind": "Deployment", "name": "detect"}, "maxReplicas": 10}
+    path = saved([*lte_mast(), job("nightly"), scaler])
+    assert cli("-f", path, "--duration", "15m", "--policy", "none").stdout.splitlines()[-2:] == [
+        "Left out: Jobs are not run: default/nightly",
+        "Left out: replicas are not scaled: HorizontalPodAutoscaler default/more",
+    ]
+
+
+def test_the_table_tells_whole_sites_from_energy_above_idle(saved):
+    printed = cli(
+        "-f", saved(lte_mast()), "--duration", "1h", "--policy", "none", "--demand", "constant"
+    ).stdout
+    assert "EDGE SITES  EDGE ABOVE IDLE  CLOUD ABOVE IDLE" in printed
+    assert printed.split()[-7:-5] == ["8.5Wh", "0.398Wh"]
+
+
+def test_a_budget_of_whole_sites_is_charted_with_their_idle_draw(saved):
+    manifests = [*lte_mast(), budget("cap", averagePower="10W", wholeSites=["mast"])]
+    series = run(saved(manifests), duration=900.0).series
+    assert series["budgetWatts"]["default/cap"][-1] == pytest.approx(8.498, abs=0.001)
+
+
 def test_a_budget_is_held_by_routing(saved):
     """The cloud is quicker, but all requests there would draw 10 W, and all at the harbour 1.5 W."""
     detect = {"name": "detect", "cycles": "20M", "sites": 2, "route": {}}
@@ -177,10 +224,14 @@ def test_the_example_day():
     runs = {entry["policy"]: entry for entry in json.loads(result.stdout)["policies"]}
     found = {policy: entry["summary"] for policy, entry in runs.items()}
     assert found["auto"]["cost"] < found["dso"]["cost"] < found["offload-only"]["cost"]
-    assert found["scaling-only"]["edgeEnergyJoules"] < 0.6 * found["none"]["edgeEnergyJoules"]
+    slowed, full = found["scaling-only"], found["none"]
+    assert 0.6 < slowed["edgeEnergyJoules"] / full["edgeEnergyJoules"] < 0.8
+    assert 0.9 < slowed["edgeSiteEnergyJoules"] / full["edgeSiteEnergyJoules"] < 1
     assert found["auto"]["leastCharge"] > 0.2 > found["dso"]["leastCharge"]
     assert (found["auto"]["servedShare"], found["auto"]["onTimeShare"]) == (1, pytest.approx(1, abs=0.01))
-    assert [move["reason"] for move in runs["auto"]["moves"]] == ["BatteryLow"] * 3 + ["Returned"] * 3
+    # `auto` has seen the night coming, and left before the day begins.
+    assert [move["reason"] for move in runs["auto"]["moves"]] == ["Returned"] * 3
+    assert [move["reason"] for move in runs["dso"]["moves"]] == ["BatteryLow"] * 3 + ["Returned"] * 3
 
 
 def test_the_report_is_repeatable_and_keeps_a_user_s_text_as_text(saved, tmp_path):
@@ -198,7 +249,12 @@ def test_the_report_is_repeatable_and_keeps_a_user_s_text_as_text(saved, tmp_pat
     assert pages[0] == pages[1]
     assert "svg" in tags
     assert not tags & {"img", "script", "link"}
-    assert {f"p99 latency of default/{name}", "Battery at harbour", "Cost so far"} <= set(texts)
+    assert {
+        f"p99 latency of default/{name}",
+        "Battery at harbour",
+        "Whole draw of harbour",
+        "Cost so far",
+    } <= set(texts)
 
 
 @pytest.mark.parametrize(
