@@ -213,9 +213,8 @@ def _print_app(console: Console, app: AppPlan, entry: Json) -> None:
     cost, topology, deadline = app.decision.cost, app.decision.app.topology, app.graph.spec.deadline
     console.print(
         f"Modelled: {beside_deadline(app.decision.latency, deadline)} and {ENERGY.format(cost.energy, 4)} "
-        f"a request, {POWER.format(cost.power, 3)} in all"
+        f"a request, {POWER.format(cost.power, 3)} above idle"
     )
-    console.print("Energy and power are above idle. Each site's whole draw is below.")
     if topology.has_prices:
         total, cores, links = (money_text(entry["costPerHour"][part]) for part in ("total", "cores", "links"))
         console.print(f"Cost: {total} an hour, of which {cores} for cores and {links} for links")
