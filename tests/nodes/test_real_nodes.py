@@ -79,7 +79,7 @@ def test_an_applied_node_boots_and_pulls_a_loaded_image_and_a_deleted_one_stops(
     add_nodes(real, m.node("moor-1", cpu="1", memory="512Mi"))
     serve(real, containerised(app("web", "moor-1"), image))
     assert field(real, "node", "moor-1", "status.capacity.cpu") == "1"
-    assert field(real, "node", "moor-1", "status.allocatable.memory") == f"{512 * 1024}Ki"
+    assert field(real, "node", "moor-1", "status.allocatable.memory") == "512Mi"
     machine = ProcessIdentity.of(real.status()["processes"]["node-moor-1"])
 
     real.kubectl("delete", "node", "moor-1")

@@ -29,7 +29,9 @@ def _take_one_step(cluster, stateful_set, pods, revision):
     for ordinal in range(spec["replicas"]):
         if ordinal not in pods:
             template = merged(spec["template"], {"metadata": {"labels": {REVISION: revision}}})
-            cluster.create_pod(stateful_set, template, f"{name_of(stateful_set)}-{ordinal}")
+            # The pod of a StatefulSet that was deleted may still have the name.
+            if not cluster.store.find("Pod", name := f"{name_of(stateful_set)}-{ordinal}"):
+                cluster.create_pod(stateful_set, template, name)
             return
         if is_terminating(pods[ordinal]) or not is_ready(pods[ordinal]):
             return  # For ever, even if the template has been put right since.
