@@ -77,9 +77,9 @@ class Folder:
     def log(self, program: str) -> Path:
         return self.logs / f"{program}.log"
 
-    def log_tail(self, program: str) -> str:
-        lines = self.log(program).read_text(errors="replace").splitlines()[-20:]
-        return "\n".join([f"The end of {self.log(program)}:", *lines])
+    def log_tail(self, program: str, lines: int = 20) -> str:
+        last = self.log(program).read_text(errors="replace").splitlines()[-lines:]
+        return "\n".join([f"The end of {self.log(program)}:", *last])
 
     def write_owner(self, owner: ProcessIdentity) -> None:
         write_private(self._owner, asdict(owner))

@@ -151,13 +151,13 @@ class RealCluster:
                 node = self.world.nodes.items[name]
                 return is_true(node, "Ready") and not node["spec"].get("taints")
 
-            await self.supervisor.wait_until(self.fleet.machines[name].process, schedulable)
+            await self.fleet.machines[name].wait_until(schedulable)
 
     async def _wait_for_addons(self) -> None:
         async def serving() -> bool:
             return addons.all_ready(self.world.pods.items.values())
 
-        await self.supervisor.wait_until(self.fleet.machines[SERVER_NAME].process, serving)
+        await self.fleet.machines[SERVER_NAME].wait_until(serving)
 
     def _discover_targets(self) -> None:
         nodes, pods = self.world.nodes.items.values(), self.world.pods.items.values()

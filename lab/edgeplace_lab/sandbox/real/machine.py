@@ -2,6 +2,7 @@
 
 import asyncio
 import shutil
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,6 +77,16 @@ class Machine:
         await asyncio.to_thread(shutil.rmtree, self._disk, ignore_errors=True)
         self.namespace.close()
 
+    async def wait_until(self, ready: Callable[[], Awaitable[object]]) -> None:
+        """A failure shows what the node's programs last said."""
+        folder = self._rack.supervisor.folder
+        try:
+            await self._rack.supervisor.wait_until(self.process, ready)
+        except UnavailableError as error:
+            logs = (f"{self.process}.{program}" for program in ("containerd", "kube-proxy", "kubelet"))
+            tails = (folder.log_tail(name, lines=4) for name in logs if folder.log(name).exists())
+            raise UnavailableError("\n".join([str(error), *tails])) from None
+
     def suffer(self, fault: Fault | None) -> None:
         """Stop what the node forwards to its pods. Probes are not forwarded, so pods stay ready."""
         pods = ("--destination", str(pod_range(self.number)))
@@ -90,7 +101,7 @@ class Machine:
         """Put an image straight on the node's disk, as `kind load` does."""
         supervisor = self._rack.supervisor
         address = Path(f"/proc/{supervisor.pids()[self.process]}/root{CONTAINERD_SOCKET}")
-        await supervisor.wait_until(self.process, lambda: asyncio.to_thread(address.exists))
+        await self.wait_until(lambda: asyncio.to_thread(address.exists))
         command = (f"--address={address}", "--namespace=k8s.io", "images", "import", str(archive))
         try:
             await supervisor.run("ctr", command)

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -47,16 +48,13 @@ def prepare(folder: Folder) -> dict[str, object]:
         raise UnavailableError(
             f"real nodes need more programs. On Debian or Ubuntu, run `apt-get install {' '.join(missing)}`"
         )
+    _require_visible(folder.path)
+    _require_plain_disk(folder.path)
     Cgroup.own().require_usable()
     fetched = programs.node_programs()
     found = {name: str(_find(name)) for name in _PACKAGES} | {"python": sys.executable}
     found |= {name: str(fetched[name]) for name in ("kubelet", "kube-proxy")}
-    for path in (folder.path, Path(__file__), *map(Path, found.values())):
-        if covered := next((each for each in _COVERED if path.resolve().is_relative_to(each)), None):
-            raise UnavailableError(
-                f"a node has its own {covered}, and so could not see {path}. Move that elsewhere: "
-                "--dir sets the state folder, and XDG_CACHE_HOME the programs' folder"
-            )
+    _require_visible(Path(__file__), *map(Path, found.values()))
     images = [workload_image(), *(image_of(fetched[name], image) for name, image in addons.IMAGES.items())]
     return {"programs": found, "images": list(map(str, images))}
 
@@ -78,6 +76,25 @@ def _require_privileges() -> None:
     for device, remedy in ((TUN_DEVICE, "run `modprobe tun`"), (Path("/dev/kmsg"), "the kubelet reads it")):
         if not device.exists():
             raise UnavailableError(f"real nodes need {device}: {remedy}. A container has to be given it")
+
+
+def _require_visible(*paths: Path) -> None:
+    for path in paths:
+        if covered := next((each for each in _COVERED if path.resolve().is_relative_to(each)), None):
+            raise UnavailableError(
+                f"a node has its own {covered}, and so could not see {path}. Move that elsewhere: "
+                "--dir sets the state folder, and XDG_CACHE_HOME the programs' folder"
+            )
+
+
+def _require_plain_disk(folder: Path) -> None:
+    """containerd stacks an image's layers with overlayfs, which cannot write to these."""
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    kind = subprocess.check_output(["stat", "--file-system", "--format=%T", existing], text=True).strip()
+    if kind in ("overlayfs", "nfs"):
+        raise UnavailableError(
+            f"real nodes cannot keep their images on {kind}: set --dir to a folder on a disk"
+        )
 
 
 def _find(program: str) -> str | None:

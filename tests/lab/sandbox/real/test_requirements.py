@@ -31,5 +31,11 @@ def test_missing_programs_are_told_as_the_packages_to_install(up, monkeypatch):
     assert "`apt-get install containerd iproute2`" in up()
 
 
+def test_a_state_folder_that_nodes_could_not_see_is_refused(up, monkeypatch):
+    monkeypatch.setattr(requirements, "_require_privileges", lambda: None)
+    monkeypatch.setattr(requirements, "_find", lambda name: name)
+    assert "has its own /var/lib, and so could not see /var/lib/trial" in up("--dir=/var/lib/trial")
+
+
 def test_real_nodes_and_the_real_istiod_are_refused_together(up):
     assert "real nodes have no mesh" in up("--real-istiod")
