@@ -13,7 +13,7 @@ from tests.support.deploy import ROOT
 def test_the_suite_refuses_a_cluster_that_is_not_marked_and_touches_nothing(cluster):
     cluster.apply(m.site("harbour"))
     given = {"EDGEPLACE_E2E_KUBECONFIG": str(cluster.kubeconfig), "EDGEPLACE_E2E_PROVIDER": "false"}
-    command = [sys.executable, "-m", "pytest", "-q", "-p=no:cacheprovider", "-m=nodes", "tests/e2e"]
+    command = [sys.executable, "-m", "pytest", "-q", "-pno:cacheprovider", "-mnodes", "tests/e2e"]
 
     result = subprocess.run(
         command, cwd=ROOT, env=cluster.environment | given, capture_output=True, text=True

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.support.cluster import field, nodes_of, pods, wait_for, wait_until_equal
+from tests.support.cluster import field, nodes_of, pods, wait_for, wait_for_condition
 from tests.support.manifests import chain, deployment, destination_rule, job, requiring
 from tests.support.scenes import LATENCY, event_reasons, steered_app, three_nodes, wait_until_ready
 
@@ -93,9 +93,8 @@ def test_jobs_that_their_user_suspends_stay_suspended(cluster, operator):
             lambda name=name: "edgeplace.dev/released" in field(cluster, "job", name, "metadata.annotations")
         )
         cluster.kubectl("patch", "job", name, "-p", '{"spec": {"suspend": true}}')
-    wait_until_equal(
-        lambda: [field(cluster, "job", name, "status.startTime") for name in names], [None, None]
-    )
+        # Newer Job controllers also clear startTime then, so that the Job looks as if it had never run.
+        wait_for_condition(cluster, "job", name, "Suspended")
 
     # A later Job's release shows that the operator has looked at these two since.
     cluster.apply(job("later"))
