@@ -123,6 +123,12 @@ def wait_for_nodes(sandbox: Sandbox) -> None:
     )
 
 
+def forget_pings(sandbox: Sandbox) -> None:
+    """They are averaged over minutes, so those of the links before would be taken for these."""
+    url = f"{sandbox.prometheus}/api/v1/admin/tsdb/delete_series"
+    requests.post(url, params={"match[]": '{__name__=~"goldpinger_.+"}'}, timeout=60).raise_for_status()
+
+
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n| {' | '.join(headers)} |\n{'|---' * len(headers)}|")
     for row in rows:

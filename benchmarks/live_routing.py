@@ -17,12 +17,12 @@ from dataclasses import dataclass
 from itertools import combinations, starmap
 
 import click
-import requests
 
 from benchmarks import live_routing_cases as cases
 from benchmarks.live import (
     Operator,
     deployment,
+    forget_pings,
     private_sandbox,
     service,
     until,
@@ -117,9 +117,7 @@ class Testbed:
         for site, other in combinations(SITES, 2):
             self._sandbox.set_link(site, other, delay / 1000)
         self._sandbox.apply(cases.edge_sites(delay))
-        # Pings are averaged over minutes, so those of the last trial would be taken for this one's.
-        url = f"{self._sandbox.prometheus}/api/v1/admin/tsdb/delete_series"
-        requests.post(url, params={"match[]": '{__name__=~"goldpinger_.+"}'}, timeout=60).raise_for_status()
+        forget_pings(self._sandbox)
 
     def _weights(self, name: str) -> Weights:
         return locality_weights(self._sandbox.get("destinationrule", f"edgeplace-{name}"))

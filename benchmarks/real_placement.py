@@ -19,7 +19,7 @@ from statistics import fmean, stdev
 
 import click
 
-from benchmarks.live import machine_load, manifest, node, print_table, private_sandbox, until
+from benchmarks.live import forget_pings, machine_load, manifest, node, print_table, private_sandbox, until
 from benchmarks.live_placement_cases import CALLS, CPU_REQUESTS, ENTRY, LOADS, Case, Machine
 from edgeplace.api.quantities import DURATION
 from edgeplace.snapshot.nodes import HOSTNAME
@@ -146,6 +146,7 @@ def _deploy(sandbox: Sandbox, case: SmallCase) -> None:
         sandbox.set_link(*link)
     for lan in case.lans:
         sandbox.set_lan(lan.site, lan.delay, lan.bandwidth)
+    forget_pings(sandbox)
 
 
 def _time(sandbox: Sandbox, case: SmallCase, moving: bool, seconds: int) -> Timing:
@@ -185,7 +186,7 @@ def _time(sandbox: Sandbox, case: SmallCase, moving: bool, seconds: int) -> Timi
 
 
 @click.command(help=__doc__)
-@click.option("--quick", is_flag=True, help="One case.")
+@click.option("--quick", is_flag=True, help="One case: hotelReservation at the lower load.")
 @click.option("--seconds", type=click.IntRange(20), default=80, show_default=True, help="For each timing.")
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def main(quick: bool, seconds: int, seed: int) -> None:
@@ -193,7 +194,7 @@ def main(quick: bool, seconds: int, seed: int) -> None:
     rows, errors = [], []
     with private_sandbox(real_nodes=True) as sandbox:
         _install(sandbox, cases[0].users_site)
-        for case in cases[-1:] if quick else cases:
+        for case in cases[-2:-1] if quick else cases:
             view = Sandbox(sandbox.directory, case.name)
             _deploy(view, case)
             alone, placed = (_time(view, case, moving, seconds) for moving in (False, True))
