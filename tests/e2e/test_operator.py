@@ -110,7 +110,9 @@ def test_a_site_that_is_cut_off_twice_keeps_its_pod_and_serves_as_its_twin_does(
         shop.wait_for_answers(layout.near, TWIN)
 
     assert shop.lives() == before
-    shop.assert_no_worse_than_twin(by_seconds=1)
+    # When a link returns, kube-proxy hears that the pod was unready, and rewrites its rules once a second.
+    # That may catch either Service and spare the other, after each cut.
+    shop.assert_no_worse_than_twin(by_seconds=3)
 
 
 def test_the_operator_outlives_its_own_node_and_the_app_never_notices(
