@@ -77,11 +77,18 @@ class Budgets:
     def on_tick(self):
         for name, rollout in self.rollouts.items():
             if not rollout.finished and self.rollout_of(name):
-                workload, pods = self._cluster.workload(name), self._cluster.pods_of(name)
+                workload = self._cluster.workload(name)
+                pods = [pod for pod in self._cluster.pods_of(name) if not self._is_left_running(pod)]
                 counts = workload["spec"]["replicas"], workload["status"]["updatedReplicas"], len(pods)
                 left = not any(pod["metadata"]["uid"] in rollout.leaving for pod in pods)
                 seen = workload["status"]["observedGeneration"] == workload["metadata"]["generation"]
                 rollout.finished = seen and left and len(set(counts)) == 1 and all(map(is_ready, pods))
+
+    def _is_left_running(self, pod):
+        """It is detached, on a node that is lost. No move waits for it."""
+        node = self._store.find("Node", node_of(pod) or "")
+        detached = any(owner["kind"] == "Deployment" for owner in pod["metadata"].get("ownerReferences", ()))
+        return detached and node is not None and not is_ready(node)
 
     def rollout_of(self, name):
         """The last that edgeplace started, unless the user has written the template since."""
@@ -119,9 +126,10 @@ class Budgets:
                 each.get("pin", {}),
                 self._cluster.workload(each["name"]),
             )
+            repinned = any(new.get(field) != old.get(field) for field in ("move", "nodes"))
             if workload and new.get("leaving") and new["move"] != old.get("move"):
                 self._begin(workload, workload["spec"]["template"], old.get("nodes", ()), new["leaving"])
-            elif new.get("move") != old.get("move") and (rollout := self.rollouts.get(each["name"])):
+            elif repinned and (rollout := self.rollouts.get(each["name"])):
                 rollout.leaving = ()  # The new pin lets its pods stay.
 
     def _begin(self, workload, template, pinned, leaving=()):
